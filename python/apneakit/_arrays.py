@@ -1,0 +1,35 @@
+"""Checks that turn users' arguments into what the Rust core takes."""
+
+import math
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import InputError
+
+Floats = NDArray[np.float64]
+
+
+def as_vector(values: ArrayLike, name: str) -> Floats:
+    """`values` as one contiguous float64 vector, copied only when it has to be."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(np.float64).filled(np.nan)
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+    if array.ndim == 2 and 1 in array.shape:
+        array = array.reshape(-1)
+    if array.ndim != 1:
+        raise InputError(f"{name} must be one channel, a 1-D array, but has shape {array.shape}")
+    return np.require(array, requirements=["C", "A"])
+
+
+def as_positive(value: object, name: str) -> float:
+    """`value` as a finite float above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a number above zero, not {value!r}")
+    return float(value)

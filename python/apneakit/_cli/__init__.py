@@ -1,0 +1,24 @@
+"""The `apneakit` command. Each subcommand has a module, which imports heavy code when it runs."""
+
+import sys
+
+import typer
+
+from .._errors import InputError, MissingExtraError
+from .console import BAD_INPUT, print_error
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def apneakit() -> None:
+    """Sleep-apnea screening for research and teaching. Not a medical device."""
+
+
+def main() -> None:
+    """Run the command line. Bad input ends in one message and exit status 2."""
+    try:
+        app(prog_name="apneakit")
+    except (InputError, MissingExtraError) as error:
+        print_error(error)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""Filters, beat detection and respiration."""

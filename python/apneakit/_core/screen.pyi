@@ -1,0 +1,1 @@
+"""Screening a night."""

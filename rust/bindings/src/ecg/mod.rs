@@ -1,0 +1,7 @@
+//! Filters, beat detection and respiration.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

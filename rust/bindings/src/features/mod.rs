@@ -1,0 +1,7 @@
+//! Heart-rate variability and oximetry.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

@@ -1,0 +1,1 @@
+//! A small compiler and bit-exact engine for int8 and binarised networks.

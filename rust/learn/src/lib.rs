@@ -1,0 +1,1 @@
+//! Trees, forests, gradient boosting, nearest neighbours and support vector machines.

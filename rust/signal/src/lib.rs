@@ -1,0 +1,8 @@
+//! Filters, QRS detection, respiration, heart-rate variability and oximetry.
+
+mod error;
+
+pub use error::{Error, Result};
+
+/// The longest recording that is accepted, in seconds: 14 days.
+pub const MAX_DURATION: f64 = 14.0 * 86_400.0;
