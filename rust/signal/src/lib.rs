@@ -1,6 +1,10 @@
 //! Filters, QRS detection, respiration, heart-rate variability and oximetry.
 
 mod error;
+pub mod filter;
+pub mod resample;
+mod samples;
+pub mod segments;
 
 pub use error::{Error, Result};
 
