@@ -2,9 +2,11 @@
 
 mod error;
 pub mod filter;
+pub mod grid;
 pub mod resample;
 mod samples;
 pub mod segments;
+pub mod spectrum;
 
 pub use error::{Error, Result};
 
