@@ -1,0 +1,82 @@
+"""Set up apneakit in ./.venv, then run one task. Needs only Python 3.11 and Rust.
+
+demo        screen a simulated night
+test        run the Rust and Python tests
+lint        run rustfmt, clippy, rustdoc, ruff, mypy and stubtest
+benchmarks  measure everything beside its peer, and write docs/benchmarks.md
+"""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+EVERYTHING = [".[torch,verify]", "--group", "test", "--group", "lint"]
+
+
+def call(*command: str | Path, **variables: str) -> None:
+    """Run a command in the project's root, and stop with its status if it fails."""
+    status = subprocess.run(command, cwd=ROOT, env={**os.environ, **variables}).returncode
+    if status:
+        sys.exit(status)
+
+
+def python(*arguments: str, **variables: str) -> None:
+    call(PYTHON, *arguments, **variables)
+
+
+def install(*requirements: str) -> None:
+    """Build the checkout into the environment, which is made on first use."""
+    print("Building apneakit in .venv; the first time takes some minutes.", file=sys.stderr)
+    if not PYTHON.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    # Dependency groups need pip 25.1.
+    python("-m", "pip", "install", "--quiet", "pip>=25.1")
+    python("-m", "pip", "install", "--quiet", "--editable", *requirements)
+
+
+def demo() -> None:
+    install(".")
+    python("-m", "apneakit", "screen", "--demo")
+
+
+def test() -> None:
+    install(*EVERYTHING)
+    call("cargo", "test", "--locked", "--workspace", "--exclude", "apneakit-bindings")
+    # Each worker has a core; more threads in it would only contend.
+    python("-m", "pytest", "--numprocesses=auto", "--dist=loadfile", OMP_NUM_THREADS="1")
+
+
+def lint() -> None:
+    install(*EVERYTHING)
+    call("cargo", "fmt", "--all", "--check")
+    clippy = ["clippy", "--locked", "--workspace", "--all-targets", "--", "-D", "warnings"]
+    call("cargo", *clippy, PYO3_PYTHON=str(PYTHON))
+    documentation = ["doc", "--no-deps", "--workspace", "--exclude", "apneakit-bindings"]
+    call("cargo", *documentation, RUSTDOCFLAGS="-D warnings")
+    python("-m", "ruff", "check")
+    python("-m", "ruff", "format", "--check")
+    python("-m", "mypy")
+    python("-m", "mypy.stubtest", "apneakit._core", "--mypy-config-file", "pyproject.toml")
+
+
+def benchmarks() -> None:
+    install(*EVERYTHING)
+    python("benchmarks/run_all.py")
+
+
+TASKS = {task.__name__: task for task in (demo, test, lint, benchmarks)}
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or sys.argv[1] not in TASKS:
+        sys.exit(f"usage: python3 run.py TASK\n\n{__doc__}")
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("apneakit needs Python 3.11 or later")
+    if data := os.environ.get("APNEAKIT_DATA"):
+        # Cargo runs each crate's tests in the crate's own folder.
+        os.environ["APNEAKIT_DATA"] = str(Path(data).resolve())
+    TASKS[sys.argv[1]]()
