@@ -1,3 +1,5 @@
+from . import datasets as datasets
+from . import evaluate as evaluate
 from ._errors import InputError as InputError
 from ._readers import read as read
 from ._recording import Recording as Recording
