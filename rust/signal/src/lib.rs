@@ -3,10 +3,13 @@
 mod error;
 pub mod filter;
 pub mod grid;
+pub mod hrv;
 pub mod resample;
 mod samples;
 pub mod segments;
 pub mod spectrum;
+pub mod spo2;
+mod stats;
 
 pub use error::{Error, Result};
 

@@ -1,0 +1,100 @@
+//! The plot of each interval against the next: its ellipse, its asymmetry, and fragmentation.
+
+use std::f64::consts::{PI, SQRT_2};
+
+use super::window::{Window, direction};
+use crate::stats::{deviation, sum_pairs};
+
+#[rustfmt::skip]
+pub(super) const NAMES: [&str; 14] = [
+    "sd1", "sd2", "sd1_sd2", "ellipse_area", "csi", "cvi", "guzik_index", "porta_index",
+    "slope_index", "area_index", "pip", "ials", "pss", "pas",
+];
+
+pub(super) fn features(window: &Window) -> [f64; 14] {
+    let differences = &window.differences;
+    let mut sums = Vec::with_capacity(differences.len());
+    for run in &window.runs {
+        sums.extend(run.iter().zip(&run[1..]).map(|(a, b)| a + b));
+    }
+    let (sd1, sd2) = (deviation(differences) / SQRT_2, deviation(&sums) / SQRT_2);
+    let [guzik, porta, slope, area] = asymmetry(differences, &sums);
+    let [pip, ials, pss, pas] = fragmentation(window);
+    [
+        sd1,
+        sd2,
+        sd1 / sd2,
+        PI * sd1 * sd2,
+        sd2 / sd1,
+        (16.0 * sd1 * sd2).log10(),
+        guzik,
+        porta,
+        slope,
+        area,
+        pip,
+        ials,
+        pss,
+        pas,
+    ]
+}
+
+/// The indices of Guzik, of Porta, of slope and of area, in percent.
+fn asymmetry(differences: &[f64], sums: &[f64]) -> [f64; 4] {
+    let points = || differences.iter().zip(sums);
+    let angles: Vec<f64> = points().map(|(d, sum)| arctangent(d / sum)).collect();
+    let sector = |((d, sum), angle): ((&f64, &f64), &f64)| angle * (d * d + sum * sum);
+    let sectors: Vec<f64> = points().zip(&angles).map(sector).collect();
+    let shortenings: Vec<f64> = (differences.iter())
+        .map(|&difference| f64::from(-direction(difference)))
+        .collect();
+    [differences, &shortenings, &angles, &sectors].map(|signed| {
+        let size = sum_pairs(signed, signed, |value, _| value.abs());
+        50.0 + 50.0 * sum_pairs(signed, signed, |value, _| value) / size
+    })
+}
+
+/// `atan`, by its series where nearly all points lie: close to the line of identity.
+fn arctangent(ratio: f64) -> f64 {
+    const SERIES: [f64; 6] = [-1.0 / 11.0, 1.0 / 9.0, -1.0 / 7.0, 0.2, -1.0 / 3.0, 1.0];
+    if ratio.abs() > 0.125 {
+        return ratio.atan();
+    }
+    let square = ratio * ratio;
+    ratio * SERIES.iter().fold(0.0, |sum, term| sum * square + term)
+}
+
+/// Costa's PIP, IALS, PSS and PAS, as fractions.
+fn fragmentation(window: &Window) -> [f64; 4] {
+    let [
+        mut inflections,
+        mut moves,
+        mut segments,
+        mut in_long_segments,
+    ] = [0_u32; 4];
+    let [mut alternations, mut long_alternations] = [0_u32; 2];
+    for run in &window.runs {
+        let (mut previous, mut segment, mut alternation) = (0, 0, 0);
+        // Written without branches: the direction of the next beat cannot be predicted.
+        for (index, pair) in run.windows(2).enumerate() {
+            let heading = direction(pair[1] - pair[0]);
+            let (moved, kept) = (u32::from(heading != 0), u32::from(heading == previous));
+            let turned = u32::from(index > 0) * (1 - kept);
+            segment = moved * (kept * segment + 1);
+            alternation = turned * (alternation + 1);
+            previous = heading;
+            inflections += turned;
+            moves += moved;
+            segments += u32::from(segment == 1);
+            in_long_segments += 3 * u32::from(segment == 3) + u32::from(segment > 3);
+            alternations += u32::from(alternation == 1);
+            long_alternations += u32::from(alternation == 4);
+        }
+    }
+    [
+        (inflections, window.differences.len() as u32 + 1),
+        (segments, moves),
+        (moves - in_long_segments, moves),
+        (long_alternations, alternations),
+    ]
+    .map(|(part, whole)| f64::from(part) / f64::from(whole))
+}

@@ -1,0 +1,135 @@
+//! The normal intervals as an evenly sampled signal, and the slow cycles in it.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::filter::Filter;
+
+/// Normal beats further apart than this, in seconds, leave a hole.
+const LONGEST_BRIDGE: f64 = 6.0;
+/// The filter's corners lie outside 0.01 to 0.04 Hz, so that it passes that band nearly whole.
+const CYCLE_CORNERS: (f64, f64) = (0.008, 0.05);
+/// The seconds from a cycle's peak to its trough: half of 25 to 100 s, with room for asymmetry.
+const FALL_SECONDS: Range<f64> = 10.0..60.0;
+/// The least fall that counts as a cycle, as a share of the interval at its trough.
+const LEAST_DEPTH: f64 = 0.06;
+
+/// The length of the normal interval in milliseconds, sampled at [`Tachogram::FS`].
+///
+/// A cubic spline passes through the intervals at their end times. Holes of over 6 s are NaN.
+#[derive(Debug, Clone)]
+pub struct Tachogram {
+    start: f64,
+    values: Vec<f64>,
+    cyclic: Vec<f64>,
+    /// The sample at the trough of each cycle, and the fall to it in milliseconds.
+    dips: Vec<(usize, f64)>,
+}
+
+impl Tachogram {
+    /// The sampling rate in hertz.
+    pub const FS: f64 = 2.0;
+
+    pub(super) fn new(times: &[f64], ms: &[f64]) -> Result<Self> {
+        let start = times.first().map_or(0.0, |time| time.floor());
+        let samples = |time: &f64| ((time - start) * Self::FS) as usize + 1;
+        let mut values = vec![f64::NAN; times.last().map_or(0, samples)];
+        let mut first = 0;
+        for stretch in times.chunk_by(|before, after| after - before <= LONGEST_BRIDGE) {
+            let ms = &ms[first..first + stretch.len()];
+            draw_spline(stretch, ms, start, &mut values);
+            first += stretch.len();
+        }
+        let (low, high) = CYCLE_CORNERS;
+        let cyclic = Filter::band_pass(low, high, Self::FS, 2)?.zero_phase(&values);
+        Ok(Self {
+            start,
+            dips: dips(&cyclic, &values),
+            values,
+            cyclic,
+        })
+    }
+
+    /// The time of the first sample, in whole seconds.
+    pub fn start(&self) -> f64 {
+        self.start
+    }
+
+    /// The samples.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The part of each sample that is cyclic variation of heart rate, 0.01 to 0.04 Hz.
+    pub fn cyclic(&self) -> &[f64] {
+        &self.cyclic
+    }
+
+    /// The indices of the samples from `start` to `end` seconds.
+    pub fn between(&self, start: f64, end: f64) -> Range<usize> {
+        let index = |time: f64| ((time - self.start) * Self::FS).ceil() as usize;
+        let end = index(end).min(self.values.len());
+        index(start).min(end)..end
+    }
+
+    /// The depth of each cycle whose trough is among `samples`.
+    pub(super) fn depths(&self, samples: Range<usize>) -> Vec<f64> {
+        let index = |sample| self.dips.partition_point(|dip| dip.0 < sample);
+        let dips = &self.dips[index(samples.start)..index(samples.end)];
+        dips.iter().map(|dip| dip.1).collect()
+    }
+}
+
+/// Writes the natural cubic spline through the knots into `samples`, which begin at `start`.
+fn draw_spline(times: &[f64], values: &[f64], start: f64, samples: &mut [f64]) {
+    let knots = times.len();
+    // Thomas's algorithm leaves a sixth of the second derivative at each knot in `bend`.
+    let (mut bend, mut upper) = (vec![0.0; knots], vec![0.0; knots]);
+    for knot in 1..knots - 1 {
+        let (left, right) = (times[knot] - times[knot - 1], times[knot + 1] - times[knot]);
+        let turn =
+            (values[knot + 1] - values[knot]) / right - (values[knot] - values[knot - 1]) / left;
+        let pivot = 2.0 * (left + right) - left * upper[knot - 1];
+        upper[knot] = right / pivot;
+        bend[knot] = (turn - left * bend[knot - 1]) / pivot;
+    }
+    for knot in (1..knots - 1).rev() {
+        bend[knot] -= upper[knot] * bend[knot + 1];
+    }
+    let first = ((times[0] - start) * Tachogram::FS).ceil() as usize;
+    let mut knot = 0;
+    for (index, sample) in samples.iter_mut().enumerate().skip(first) {
+        let time = start + index as f64 / Tachogram::FS;
+        if time > times[knots - 1] || knots < 2 {
+            break;
+        }
+        while times[knot + 1] < time {
+            knot += 1;
+        }
+        let (after, before) = (time - times[knot], times[knot + 1] - time);
+        let width = after + before;
+        let sag = bend[knot] * (width + before) + bend[knot + 1] * (width + after);
+        *sample = values[knot] + after / width * (values[knot + 1] - values[knot] - before * sag);
+    }
+}
+
+/// Each fall from the peak of a positive lobe of `cyclic` to the trough of the next lobe.
+fn dips(cyclic: &[f64], values: &[f64]) -> Vec<(usize, f64)> {
+    let mut dips = Vec::new();
+    let (mut start, mut peak) = (0, None);
+    // NaN has no sign, so each missing sample is a lobe by itself, and forgets the peak.
+    for lobe in cyclic.chunk_by(|before, after| before * after > 0.0) {
+        let further = |&a: &usize, &b: &usize| cyclic[a].abs().total_cmp(&cyclic[b].abs());
+        let extreme = (start..start + lobe.len()).max_by(further).unwrap_or(start);
+        start += lobe.len();
+        if let Some(peak) = peak {
+            let depth = cyclic[peak] - cyclic[extreme];
+            let seconds = (extreme - peak) as f64 / Tachogram::FS;
+            if FALL_SECONDS.contains(&seconds) && depth >= LEAST_DEPTH * values[extreme] {
+                dips.push((extreme, depth));
+            }
+        }
+        peak = (cyclic[extreme] > 0.0).then_some(extreme);
+    }
+    dips
+}
