@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import evaluate as evaluate
+from . import ml as ml
 from ._errors import InputError as InputError
 from ._readers import read as read
 from ._recording import Recording as Recording

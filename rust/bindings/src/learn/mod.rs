@@ -1,7 +1,14 @@
 //! Classifiers.
 
+mod model;
+mod run;
+mod trees;
+
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<model::Model>()?;
+    module.add_function(wrap_pyfunction!(trees::fit_forest, module)?)?;
+    module.add_function(wrap_pyfunction!(trees::fit_boosting, module)?)?;
     Ok(())
 }

@@ -1,0 +1,33 @@
+"""A progress bar that appears only when work is long and somebody is watching."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+_QUIET_SECONDS = 2.0
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A function to call with the steps that are done and the steps in all."""
+    begin = time.monotonic()
+    with ExitStack() as stack:
+
+        @cache
+        def open_bar() -> Callable[[int, int], None]:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            console = Console(stderr=True)
+            if not (console.is_terminal or console.is_jupyter):
+                return lambda done, steps: None
+            bar = stack.enter_context(Progress(console=console, transient=True))
+            task = bar.add_task(title)
+            return lambda done, steps: bar.update(task, completed=done, total=steps or None)
+
+        def report(done: int, steps: int) -> None:
+            if time.monotonic() - begin > _QUIET_SECONDS:
+                open_bar()(done, steps)
+
+        yield report
