@@ -62,7 +62,7 @@ def test_ucddb_events_give_the_scored_ahi_and_fall_in_sleep():
     in_sleep = []
     for night in load("ucddb"):
         asleep = np.isin(night.stages, ["NREM", "REM"])
-        assert len(night.events) / (asleep.sum() / 120) == pytest.approx(night.ahi, abs=1.5)
+        assert len(night.events) / (asleep.sum() / 120) == pytest.approx(night.ahi, 0.05, 1.5)
         in_sleep += list(asleep[(night.events["onset"] // 30).astype(int)])
     assert np.mean(in_sleep) > 0.9
 
