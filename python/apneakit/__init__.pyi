@@ -2,7 +2,11 @@ from . import datasets as datasets
 from . import evaluate as evaluate
 from . import ml as ml
 from ._errors import InputError as InputError
+from ._hrv import hrv_features as hrv_features
 from ._readers import read as read
 from ._recording import Recording as Recording
 from ._recording import Signal as Signal
 from ._simulate import simulate as simulate
+from ._spo2 import desaturations as desaturations
+from ._spo2 import oximetry as oximetry
+from ._spo2 import spo2_features as spo2_features

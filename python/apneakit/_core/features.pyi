@@ -1,1 +1,23 @@
-"""Heart-rate variability and oximetry."""
+"""Heart-rate variability, oximetry and respiratory events."""
+
+from typing import Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats
+
+__all__ = ["Spo2Series", "hrv_features", "intervals"]
+
+def intervals(beats: Floats, ectopic: str) -> tuple[Floats, Floats, NDArray[np.bool_]]: ...
+def hrv_features(
+    beats: Floats, duration: float, window: float, step: float, ectopic: str
+) -> tuple[list[str], Floats]: ...
+
+@final
+class Spo2Series:
+    def __new__(cls, readings: Floats, fs: float, artefacts: str, settle: float) -> Self: ...
+    def values(self) -> Floats: ...
+    def features(self, duration: float, window: float, step: float) -> tuple[list[str], Floats]: ...
+    def desaturations(self, drop: float) -> list[tuple[float, float, float, float]]: ...
+    def summary(self, drop: float) -> list[tuple[str, float]]: ...

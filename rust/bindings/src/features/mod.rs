@@ -1,7 +1,11 @@
-//! Heart-rate variability and oximetry.
+//! Heart-rate variability, oximetry and respiratory events.
+
+mod hrv;
+mod spo2;
 
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    hrv::register(module)?;
+    spo2::register(module)
 }
