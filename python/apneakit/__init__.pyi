@@ -1,6 +1,8 @@
 from . import datasets as datasets
 from . import evaluate as evaluate
 from . import ml as ml
+from . import signal as signal
+from ._beats import detect_beats as detect_beats
 from ._errors import InputError as InputError
 from ._hrv import hrv_features as hrv_features
 from ._readers import read as read
@@ -10,3 +12,4 @@ from ._simulate import simulate as simulate
 from ._spo2 import desaturations as desaturations
 from ._spo2 import oximetry as oximetry
 from ._spo2 import spo2_features as spo2_features
+from .signal import windows as windows

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Floats, as_positive, as_vector
+from ._beats import Detection, detect
 from ._checks import check_duration, checked_beats, spo2_in_percent
 from ._errors import InputError
 from ._samples import Signal, spell_duration
@@ -146,10 +148,22 @@ class Recording:
 
     @property
     def beats(self) -> Floats:
-        """The time of each heartbeat, in seconds."""
-        if self._given_beats is None:
-            raise InputError(f"{self.name} has no beats")
-        return self._given_beats
+        """The time of each heartbeat, in seconds: as given, or else detected on first use."""
+        return self._detection.time if self._given_beats is None else self._given_beats
+
+    @cached_property
+    def _detection(self) -> Detection:
+        if self.ecg is None:
+            raise InputError(
+                f"{self.name} has no ECG to find beats in: "
+                "choose its channel with ak.read(..., ecg=NAME), or give beat times"
+            )
+        try:
+            detection = detect(self.ecg.values, self.ecg.fs)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        detection.time.flags.writeable = False
+        return detection
 
     @property
     def _has_heart(self) -> bool:
@@ -158,7 +172,7 @@ class Recording:
     @property
     def _usable_beats(self) -> Floats:
         """The beats outside noisy stretches, which thereby become gaps."""
-        return self.beats
+        return self.beats[self._detection.usable] if self._given_beats is None else self.beats
 
 
 def _sampled(values: ArrayLike, fs: float | None, argument: str) -> Signal:

@@ -1,9 +1,11 @@
 //! Filters, QRS detection, respiration, heart-rate variability and oximetry.
 
+pub mod contamination;
 mod error;
 pub mod filter;
 pub mod grid;
 pub mod hrv;
+pub mod qrs;
 pub mod resample;
 mod samples;
 pub mod segments;

@@ -23,3 +23,9 @@ pub(crate) fn finite_runs(values: &[f64]) -> impl Iterator<Item = Range<usize>> 
         Some(start..end)
     })
 }
+
+/// `width` of `length` positions around `index`. Near an end it moves inwards and keeps its width.
+pub(crate) fn centred(index: usize, width: usize, length: usize) -> Range<usize> {
+    let end = (index.saturating_sub(width / 2) + width).min(length);
+    end.saturating_sub(width)..end
+}
