@@ -3,6 +3,8 @@ from . import evaluate as evaluate
 from . import ml as ml
 from . import signal as signal
 from ._beats import detect_beats as detect_beats
+from ._edge.load import load_model as load_model
+from ._edge.network import Network as Network
 from ._errors import InputError as InputError
 from ._hrv import hrv_features as hrv_features
 from ._readers import read as read

@@ -1,1 +1,32 @@
 """Networks and their compiler."""
+
+from typing import Any, Final, final
+
+from numpy.typing import NDArray
+
+MAX_FILE_BYTES: Final[int]
+
+@final
+class Model:
+    """A graph that is ready to run.
+
+    `run` and `trace` take one row-major array for each input: of its declared type, or of float32
+    if `real`. They give None if any has another type or shape.
+    """
+
+    def run(
+        self, inputs: tuple[object, ...], real: bool
+    ) -> NDArray[Any] | list[NDArray[Any]] | None: ...
+    def trace(
+        self, inputs: tuple[object, ...], tensors: list[int], real: bool
+    ) -> list[NDArray[Any]] | None: ...
+    def inputs(self) -> list[dict[str, Any]]: ...
+    def outputs(self) -> list[dict[str, Any]]: ...
+    def summary(self) -> tuple[list[dict[str, Any]], int]:
+        """Each layer, and the peak RAM in bytes."""
+
+    def with_rounding(self, profiles: list[str]) -> Model:
+        """A copy in which each layer follows its entry: "tflm", "litert" or "onnx"."""
+
+def load(content: bytes, rounding: str | None = None) -> Model:
+    """The model in the bytes of a file."""

@@ -1,7 +1,14 @@
 //! Networks and their compiler.
 
+mod arrays;
+mod describe;
+pub mod model;
+
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<model::Model>()?;
+    module.add("MAX_FILE_BYTES", apneakit_edge::graph::MAX_FILE_BYTES)?;
+    module.add_function(wrap_pyfunction!(model::load, module)?)?;
     Ok(())
 }

@@ -25,7 +25,8 @@ impl Spo2Series {
             "standard" => ArtefactRule::Standard,
             "hassan" => ArtefactRule::Hassan,
             _ => {
-                let message = format!("artefacts must be 'standard' or 'hassan', not '{artefacts}'");
+                let message =
+                    format!("artefacts must be 'standard' or 'hassan', not '{artefacts}'");
                 return Err(input_error(message));
             }
         };
@@ -61,7 +62,8 @@ impl Spo2Series {
     /// The onset, duration, nadir and depth of each desaturation.
     fn desaturations(&self, py: Python<'_>, drop: f64) -> PyResult<Vec<(f64, f64, f64, f64)>> {
         let events = detached(py, || self.0.desaturations(drop))?;
-        let row = |event: &spo2::Desaturation| (event.onset, event.duration, event.nadir, event.depth);
+        let row =
+            |event: &spo2::Desaturation| (event.onset, event.duration, event.nadir, event.depth);
         Ok(events.iter().map(row).collect())
     }
 

@@ -65,6 +65,33 @@ pub enum Combine {
     },
 }
 
+impl Combine {
+    /// The steps of the output.
+    #[inline]
+    pub fn apply(self, a: i32, b: i32) -> i32 {
+        match self {
+            Self::Sum {
+                subtract,
+                terms,
+                result,
+            } => {
+                let (a, b) = (
+                    terms[0].apply(a << SUM_SHIFT),
+                    terms[1].apply(b << SUM_SHIFT),
+                );
+                result.apply(if subtract { a - b } else { a + b })
+            }
+            Self::Product(multiplier) => multiplier.apply(a * b),
+            Self::PRelu { negative, .. } if a < 0 => negative.apply(a * b),
+            Self::PRelu { positive, .. } => positive.apply(a),
+            Self::ViaFloat { op, scales } => {
+                let real = op.apply(a as f32 * scales[0], b as f32 * scales[1]);
+                (real / scales[2]).round_ties_even() as i32
+            }
+        }
+    }
+}
+
 /// What a [`Binary`] layer computes for each pair of elements.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Arithmetic {

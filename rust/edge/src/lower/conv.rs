@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Context, Kernel, OutputRange, Rescale};
+use super::{Context, ConvDynamic, Kernel, OutputRange, Rescale};
 use crate::error::{Error, Result, ensure};
 use crate::fixed::Multiplier;
 use crate::graph::{Activation, Affine, Data, Op, Quantization, Rounding, Window};
@@ -54,6 +54,29 @@ impl Geometry {
             padding,
         } = &self.window;
         at * stride[axis] + tap * dilation[axis] - padding[axis][0]
+    }
+
+    /// For an output `pixel`, counted through the batch: each tap that falls inside the input,
+    /// counted row by row, and where the input pixel under it starts.
+    #[inline]
+    pub fn window_of(&self, pixel: usize) -> impl Iterator<Item = (usize, usize)> {
+        let ([_, height, width, channels], [_, rows, columns, _]) = (self.input, self.output);
+        let (entry, y, x) = (
+            pixel / (rows * columns),
+            pixel / columns % rows,
+            pixel % columns,
+        );
+        let across = self.taps_inside(1, x);
+        self.taps_inside(0, y).flat_map(move |down| {
+            let row = (entry * height + self.source(0, y, down)) * width;
+            let tap = move |tap| {
+                (
+                    down * self.taps[1] + tap,
+                    (row + self.source(1, x, tap)) * channels,
+                )
+            };
+            across.clone().map(tap)
+        })
     }
 }
 
@@ -112,21 +135,6 @@ pub struct ConvInt8 {
 pub struct ConvFloat {
     /// The sizes and weights.
     pub filter: Filter<f32>,
-    /// Each output channel's bias.
-    pub bias: Vec<f32>,
-    /// The clamp.
-    pub activation: Activation,
-}
-
-/// A dynamic-range layer: it quantises each batch entry by its own range, and sums in integers.
-#[derive(Clone, Debug, PartialEq)]
-pub struct ConvDynamic {
-    /// The sizes and weights. Each row of a dense layer is a batch entry.
-    pub filter: Filter<i8>,
-    /// Whether the input gets a zero point.
-    pub asymmetric: bool,
-    /// Each output channel's weight scale.
-    pub scales: Vec<f32>,
     /// Each output channel's bias.
     pub bias: Vec<f32>,
     /// The clamp.

@@ -5,6 +5,7 @@
 
 mod binary;
 mod conv;
+mod dynamic;
 mod loops;
 mod moves;
 mod reduce;
@@ -12,7 +13,8 @@ mod rescale;
 mod unary;
 
 pub use binary::{Arithmetic, Binary, BinaryOp, Combine, SUM_SHIFT};
-pub use conv::{ConvDynamic, ConvFloat, ConvInt8, Filter, Geometry};
+pub use conv::{ConvFloat, ConvInt8, Filter, Geometry};
+pub use dynamic::{ConvDynamic, DynamicRange};
 pub use loops::{Loop, walk};
 pub use moves::{Block, Fill, Rearrange};
 pub use reduce::{Pool, Reduce, Reducer};
@@ -146,15 +148,20 @@ impl Context<'_> {
         ))
     }
 
+    /// Only that format numbers its tensors.
+    fn is_from_tflite(&self) -> bool {
+        self.output
+            .origin
+            .as_ref()
+            .is_some_and(|origin| origin.index.is_some())
+    }
+
     /// TFLite's kernels copy stored values whatever the scales say, and so do we for a TFLite file.
     /// Anywhere else, that would silently change what the values mean.
     fn require_one_scale(&self) -> Result<()> {
-        let numbered = self
-            .output
-            .origin
-            .as_ref()
-            .is_some_and(|origin| origin.index.is_some());
-        if self.output.dtype != DType::I8 || numbered && self.node.rounding != Rounding::Onnx {
+        if self.output.dtype != DType::I8
+            || self.is_from_tflite() && self.node.rounding != Rounding::Onnx
+        {
             return Ok(());
         }
         for position in 0..self.node.inputs.len() {

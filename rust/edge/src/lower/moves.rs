@@ -28,6 +28,8 @@ pub struct Block {
 /// A concatenation, padding, transposition, slice, or move between space and batch.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rearrange {
+    /// The type of the elements.
+    pub dtype: DType,
     /// What the output is filled with first, if the blocks do not cover it.
     pub fill: Option<Fill>,
     /// The copies.
@@ -107,7 +109,11 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
         )),
         (value, _) => value.map(Fill::F32),
     };
-    Ok(Kernel::Rearrange(Rearrange { fill, blocks }))
+    Ok(Kernel::Rearrange(Rearrange {
+        dtype: context.output.dtype,
+        fill,
+        blocks,
+    }))
 }
 
 fn slice(ranges: &[SliceRange], from: &[isize]) -> Block {

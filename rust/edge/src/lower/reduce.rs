@@ -39,6 +39,36 @@ pub enum Reducer {
     MeanFloat(Activation),
 }
 
+impl Reducer {
+    /// An int8 mean over `count` values, of which `present` add up to `sum` and the rest are padding.
+    #[inline]
+    pub fn mean_int8(self, sum: i32, present: usize, count: usize) -> i8 {
+        let centred = |zero: i32| sum.wrapping_sub(zero.wrapping_mul(present as i32));
+        match self {
+            Self::AverageInt8(output) => {
+                let count = count as i64;
+                let sum = i64::from(sum) + i64::from(output.zero_point) * (count - present as i64);
+                output.clamp(((sum + sum.signum() * (count / 2)) / count) as i32)
+            }
+            Self::MeanInt8 {
+                input_zero,
+                rescale,
+                output,
+            } => output.store(rescale.apply(centred(input_zero))),
+            Self::AverageViaFloat {
+                input_zero,
+                ratio,
+                output,
+            } => output.store(
+                (centred(input_zero) as f32 * ratio / count as f32).round_ties_even() as i32,
+            ),
+            Self::MaxInt8(_) | Self::MaxFloat(_) | Self::MeanFloat(_) => {
+                unreachable!("not an int8 mean")
+            }
+        }
+    }
+}
+
 /// Reduces each window of each channel.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pool {

@@ -1,7 +1,7 @@
 //! Functions of one value, which on int8 are tables, and softmax.
 
 use super::rescale::ratio;
-use super::{Context, Kernel};
+use super::{Context, Kernel, OutputRange};
 use crate::error::{Result, ensure};
 use crate::fixed::{self, Multiplier};
 use crate::graph::{Activation, Affine, DType, Op, Rounding};
@@ -80,6 +80,10 @@ pub(super) fn function(context: &Context, function: Function) -> Result<Kernel> 
         (_, Rounding::Onnx) => table(|x| rounding.quantize(function.apply(from.dequantize(x)), to)),
         (Function::Clip(_), _) if context.node.op == Op::Quantize => {
             table(|x| range.store(Multiplier::new(ratio(from, to)).apply(centred(x))))
+        }
+        // TensorFlow Lite Micro's RELU6 clamps in the input's scale, whatever the output's is.
+        (Function::Clip(Activation::RELU6), Rounding::Tflm) if context.is_from_tflite() => {
+            table(|x| OutputRange::new(from, Activation::RELU6, rounding).clamp(x.into()))
         }
         (Function::Clip(_), _) => table(|x| range.store(factor(from.scale).apply(centred(x)))),
         (Function::LeakyRelu(alpha), _) => table(|x| {

@@ -1,0 +1,1 @@
+"""Networks that compute the same bits as they will on the device."""

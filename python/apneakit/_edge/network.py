@@ -1,0 +1,119 @@
+"""A loaded network."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._core import edge
+from .._errors import InputError
+from .info import Array, LayerInfo, TensorInfo
+from .inputs import as_batch
+from .summary import Summary
+
+Inputs = ArrayLike | Mapping[str, ArrayLike]
+
+
+class Network:
+    """A network that computes the same bits as the runtime that its rounding names.
+
+    `ak.load_model` makes one. The first axis of each input is the batch, of any size. A model with
+    several inputs takes them in order or as one dict by name, and one with several outputs gives
+    a list. Threads can share a network.
+    """
+
+    __module__ = "apneakit"
+
+    def __init__(self, model: edge.Model, name: str) -> None:
+        self._model = model
+        self._name = name
+
+    @cached_property
+    def inputs(self) -> tuple[TensorInfo, ...]:
+        """Each input's `name`, `dtype`, `shape`, `scale` and `zero_point`."""
+        return tuple(map(TensorInfo.from_core, self._model.inputs()))
+
+    @cached_property
+    def outputs(self) -> tuple[TensorInfo, ...]:
+        """The same for each output."""
+        return tuple(map(TensorInfo.from_core, self._model.outputs()))
+
+    @cached_property
+    def _layers(self) -> tuple[LayerInfo, ...]:
+        return tuple(map(LayerInfo.from_core, self._model.summary()[0]))
+
+    def run(self, *x: Inputs) -> Any:
+        """The output for `x`, both in the model's declared types, such as int8."""
+        result = self._model.run(x, False)
+        return self._convert_and_run(x, real=False) if result is None else result
+
+    def predict(self, *x: Inputs) -> Any:
+        """The output for real values `x`, as float32. Quantises and dequantises where needed."""
+        result = self._model.run(x, True)
+        return self._convert_and_run(x, real=True) if result is None else result
+
+    def trace(self, *x: Inputs) -> dict[str, Array]:
+        """Every input and every layer's result for `x`, which is as for `run`.
+
+        The keys are the file's tensor names, in the order of the layers. A name that is empty or
+        repeated gets `#` and the tensor's number.
+        """
+        tensors = [*self.inputs, *(layer.output for layer in self._layers)]
+        tensors = [tensor for tensor in tensors if tensor.in_file]
+        traced: dict[str, Array] = {}
+        for tensor, values in zip(tensors, self._trace(x, tensors), strict=True):
+            name = tensor.name
+            while not name or name in traced:
+                name += f"#{tensor.id if tensor.index is None else tensor.index}"
+            traced[name] = values
+        return traced
+
+    def summary(self) -> Summary:
+        """Each layer's shape, parameters and multiply-adds, and the flash and peak RAM."""
+        return Summary(self._name, self._layers, self._model.summary()[1])
+
+    def _trace(
+        self, x: tuple[Inputs, ...], tensors: list[TensorInfo], *, real: bool = False
+    ) -> list[Array]:
+        """The values of `tensors`, arranged as in the file. With `real`, floats go in and out."""
+        batch = as_batch(x, self.inputs, self.outputs, real=real)
+        results = self._model.trace(batch.arrays, [tensor.id for tensor in tensors], real)
+        assert results is not None
+        pairs = zip(tensors, results, strict=True)
+        return [batch.trimmed(tensor.arranged(values)) for tensor, values in pairs]
+
+    def _convert_and_run(self, x: tuple[Inputs, ...], *, real: bool) -> Array | list[Array]:
+        batch = as_batch(x, self.inputs, self.outputs, real=real)
+        result = self._model.run(batch.arrays, real)
+        assert result is not None
+        if isinstance(result, list):
+            return [batch.trimmed(values) for values in result]
+        return batch.trimmed(result)
+
+    def _with_rounding(self, profiles: Mapping[str | int, str]) -> "Network":
+        """A copy with `profiles` applied, by a layer's number or else by its operator."""
+        layers = self._layers
+        operators = {layer.operator for layer in layers}
+        for key in profiles:
+            if key not in operators and all(key != layer.index for layer in layers):
+                raise InputError(
+                    f"rounding names {key!r}, which is neither the number of a layer nor one of "
+                    f"the operators {sorted(operators)}"
+                )
+        chosen = [
+            str(profiles.get(layer.index, profiles.get(layer.operator, layer.rounding)))
+            for layer in layers
+        ]
+        return Network(self._model.with_rounding(chosen), self._name)
+
+    def __repr__(self) -> str:
+        inputs, outputs = (
+            ", ".join(f"{tensor.dtype} {tensor.shape}" for tensor in tensors)
+            for tensors in (self.inputs, self.outputs)
+        )
+        rounding = " and ".join(sorted({layer.rounding for layer in self._layers})) or "no"
+        return (
+            f"<Network {self._name}: {inputs} to {outputs}, {len(self._layers)} layers, "
+            f"{rounding} rounding>"
+        )
