@@ -6,6 +6,7 @@ from ._beats import detect_beats as detect_beats
 from ._edge.load import load_model as load_model
 from ._edge.network import Network as Network
 from ._errors import InputError as InputError
+from ._events import respiratory_events as respiratory_events
 from ._hrv import hrv_features as hrv_features
 from ._readers import read as read
 from ._recording import Recording as Recording

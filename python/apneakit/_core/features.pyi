@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats
 
-__all__ = ["Spo2Series", "hrv_features", "intervals"]
+__all__ = ["Spo2Series", "hrv_features", "intervals", "respiratory_events", "rhythm"]
 
 def intervals(beats: Floats, ectopic: str) -> tuple[Floats, Floats, NDArray[np.bool_]]: ...
 def hrv_features(
     beats: Floats, duration: float, window: float, step: float, ectopic: str
 ) -> tuple[list[str], Floats]: ...
+def rhythm(beats: Floats) -> tuple[list[float], list[str]]: ...
+def respiratory_events(
+    airflow: Floats, fs: float, spo2: Spo2Series | None, drop: float
+) -> list[tuple[float, float, str, float, float]]: ...
 
 @final
 class Spo2Series:

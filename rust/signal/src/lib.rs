@@ -2,11 +2,13 @@
 
 pub mod contamination;
 mod error;
+pub mod events;
 pub mod filter;
 pub mod grid;
 pub mod hrv;
 pub mod qrs;
 pub mod resample;
+pub mod rhythm;
 mod samples;
 pub mod segments;
 pub mod spectrum;

@@ -163,15 +163,6 @@ impl Spectrum {
         }
         (total.ln() - sum / total) / count.ln()
     }
-
-    /// Multiplies the power at each frequency by `gain`, to undo a known filter.
-    pub fn scaled(&self, gain: impl Fn(f64) -> f64) -> Self {
-        let bins = self.bins(0.0..f64::INFINITY);
-        Self {
-            power: bins.map(|(hertz, power)| power * gain(hertz)).collect(),
-            resolution: self.resolution,
-        }
-    }
 }
 
 #[cfg(test)]

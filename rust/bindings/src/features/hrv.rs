@@ -2,6 +2,7 @@
 
 use apneakit_signal::grid::Grid;
 use apneakit_signal::hrv::{self, EctopicRule, Group, IntervalKind, NnSeries};
+use apneakit_signal::rhythm::Rhythm;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -55,7 +56,22 @@ fn hrv_features<'py>(
     Ok((hrv::names(&Group::ALL), table.into_pyarray(py)))
 }
 
+/// The share of the time that looks like fibrillation, pacing and ectopy, and which to warn of.
+#[pyfunction]
+fn rhythm(py: Python<'_>, beats: PyReadonlyArray1<'_, f64>) -> PyResult<([f64; 3], Vec<String>)> {
+    let beats = beats.as_slice()?;
+    let rhythm = detached(py, || {
+        NnSeries::new(beats, EctopicRule::None).map(|series| Rhythm::of(&series))
+    })?;
+    let concerns = rhythm.concerns().into_iter();
+    Ok((
+        [rhythm.fibrillation, rhythm.pacing, rhythm.ectopy],
+        concerns.map(|(concern, _)| concern.to_string()).collect(),
+    ))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(rhythm, module)?)?;
     module.add_function(wrap_pyfunction!(intervals, module)?)?;
     module.add_function(wrap_pyfunction!(hrv_features, module)?)
 }

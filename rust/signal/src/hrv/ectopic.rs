@@ -2,15 +2,17 @@
 
 use crate::stats::{mean, median_around, select};
 
-/// No sinus rhythm is faster than 240 beats a minute.
-const SHORTEST_MS: f64 = 250.0;
+/// No sinus rhythm is faster than 200 beats a minute at rest.
+const SHORTEST_MS: f64 = 300.0;
+/// A sigh or a deep breath lengthens one interval by up to this share. A missed beat adds more.
+const LONGEST_PAUSE: f64 = 0.45;
 /// The tolerated deviation, as shares of the local interval, in the calmest and liveliest rhythm.
 const TOLERANCE: (f64, f64) = (0.15, 0.30);
 /// Between those limits, it is this many times the lower tercile of the successive differences.
 const TOLERATED_DIFFERENCES: f64 = 8.0;
-/// The intervals that share one tolerance. It is measured on them and half as many either side.
+/// The intervals that share one tolerance. It is measured on them and a quarter more either side.
 const BLOCK: usize = 64;
-/// An interval goes with its neighbours, this many either side, if most of them are rejected.
+/// An interval goes with its neighbours, this many either side, if most of them are spikes.
 const NEIGHBOURS: usize = 10;
 
 const HASSAN_WINDOW_MS: f64 = 5000.0;
@@ -19,8 +21,8 @@ const HASSAN_TOLERANCE: f64 = 0.2;
 /// How ectopic intervals are found. No rule looks across a gap.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum EctopicRule {
-    /// Rejects spikes of over 15% to 30%, by how lively the rhythm is, the interval after a
-    /// premature beat, and stretches that are mostly spikes. Steps and swings of any size stay.
+    /// Rejects a beat that is 15% to 30% early, by how lively the rhythm is, or 45% late, and
+    /// stretches that are mostly spikes. Steps and smooth swings of any size stay.
     #[default]
     Adaptive,
     /// Hassan et al.: rejects an interval over 20% from the mean of the 5 s around it.
@@ -33,53 +35,55 @@ impl EctopicRule {
     /// Whether each of a stretch of successive intervals is rejected.
     pub(super) fn rejects(self, ms: &[f64]) -> Vec<bool> {
         match self {
-            Self::Adaptive => with_chaotic_stretches(&spikes(ms)),
+            Self::Adaptive => adaptive(ms),
             Self::Hassan => far_from_the_mean(ms),
             Self::None => vec![false; ms.len()],
         }
     }
 }
 
-fn spikes(ms: &[f64]) -> Vec<bool> {
-    let mut rejected = vec![false; ms.len()];
+fn adaptive(ms: &[f64]) -> Vec<bool> {
+    let (mut rejected, mut odd) = (vec![false; ms.len()], vec![false; ms.len()]);
     let mut differences = Vec::new();
     for start in (0..ms.len()).step_by(BLOCK) {
         let end = ms.len().min(start + BLOCK);
-        let around = &ms[start.saturating_sub(BLOCK / 2)..ms.len().min(end + BLOCK / 2)];
+        let around = &ms[start.saturating_sub(BLOCK / 4)..ms.len().min(end + BLOCK / 4)];
         differences.clear();
         differences.extend(around.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
         let lively = TOLERATED_DIFFERENCES * select(&mut differences, 1.0 / 3.0);
         for index in start..end {
             let (interval, local) = (ms[index], median_around(ms, index));
             let tolerance = lively.max(TOLERANCE.0 * local).min(TOLERANCE.1 * local);
-            rejected[index] |= (interval - local).abs() > tolerance || interval < SHORTEST_MS;
+            odd[index] = (interval - local).abs() > tolerance;
+            rejected[index] |= local - interval > tolerance
+                || interval - local > LONGEST_PAUSE * local
+                || interval < SHORTEST_MS;
             // In bigeminy the median alternates too, so a beat is also held against its two
             // neighbours. The interval after a premature beat starts on it, and goes with it.
-            if index > 0
-                && index + 1 < ms.len()
-                && ms[index - 1].min(ms[index + 1]) - interval > tolerance
-            {
-                rejected[index..index + 2].fill(true);
+            if index > 0 && index + 1 < ms.len() {
+                let (early, late) = (ms[index - 1] - interval, ms[index + 1] - interval);
+                let compensated = early > TOLERANCE.0 * local && late > 2.0 * TOLERANCE.1 * local;
+                if early.min(late) > tolerance || compensated {
+                    rejected[index..index + 2].fill(true);
+                }
             }
         }
     }
+    reject_chaos(&mut rejected, &odd);
     rejected
 }
 
 /// Among beats at random times, some intervals resemble their neighbours by chance.
-fn with_chaotic_stretches(rejected: &[bool]) -> Vec<bool> {
-    let mut before = vec![0; rejected.len() + 1];
-    for (index, &spike) in rejected.iter().enumerate() {
-        before[index + 1] = before[index] + usize::from(spike);
+fn reject_chaos(rejected: &mut [bool], odd: &[bool]) {
+    let mut before = vec![0; odd.len() + 1];
+    for (index, (&rejected, &odd)) in rejected.iter().zip(odd).enumerate() {
+        before[index + 1] = before[index] + usize::from(rejected | odd);
     }
-    let chaotic = |index: usize| {
+    for (index, rejected) in rejected.iter_mut().enumerate() {
         let start = index.saturating_sub(NEIGHBOURS);
-        let end = rejected.len().min(index + NEIGHBOURS + 1);
-        2 * (before[end] - before[start]) > end - start
-    };
-    (0..rejected.len())
-        .map(|index| rejected[index] || chaotic(index))
-        .collect()
+        let end = odd.len().min(index + NEIGHBOURS + 1);
+        *rejected |= 2 * (before[end] - before[start]) > end - start;
+    }
 }
 
 fn far_from_the_mean(ms: &[f64]) -> Vec<bool> {

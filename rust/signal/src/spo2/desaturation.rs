@@ -12,7 +12,7 @@ use crate::{Error, Result};
 const BASELINE_SECONDS: usize = 120;
 /// An event that has not recovered after this many seconds ends, and its level is the new baseline.
 const LONGEST_SECONDS: usize = 180;
-const SHORTEST_SECONDS: usize = 5;
+const SHORTEST_SECONDS: f64 = 5.0;
 /// A partial recovery is over when it has not risen for this many seconds.
 const STALL_SECONDS: usize = 20;
 
@@ -77,11 +77,15 @@ impl Levels {
         for stretch in &self.stretches {
             let mut from = stretch.start;
             while let Some((baseline, fall)) = self.next_fall(from..stretch.end, drop) {
-                let end = self.recovery(baseline, &fall, stretch.end, drop);
-                if end - fall.start >= SHORTEST_SECONDS {
-                    events.push(self.describe(baseline, fall.start..end));
+                let limit = stretch.end.min(fall.start + LONGEST_SECONDS);
+                let recovery = self.recovery(baseline, fall.end..limit, drop);
+                let event = self.describe(baseline, fall.start..recovery.unwrap_or(limit));
+                // A small fall that lasts is a new level, as after a sigh or a turn in bed.
+                let is_step = recovery.is_none() && event.depth < 2.0 * drop - SLACK;
+                if event.duration >= SHORTEST_SECONDS && !(is_step && limit < stretch.end) {
+                    events.push(event);
                 }
-                from = end;
+                from = recovery.unwrap_or(limit);
             }
         }
         events
@@ -116,20 +120,19 @@ impl Levels {
         None
     }
 
-    /// The first second after the event that began with `fall`.
-    fn recovery(&self, baseline: f64, fall: &Range<usize>, limit: usize, drop: f64) -> usize {
+    /// The first second after the recovery, if one comes in the `span` that follows a fall.
+    fn recovery(&self, baseline: f64, span: Range<usize>, drop: f64) -> Option<usize> {
         let level = &self.smooth;
-        let limit = limit.min(fall.start + LONGEST_SECONDS);
-        let (mut nadir, mut crest) = (fall.end - 1, fall.end - 1);
-        for index in fall.end..limit {
+        let (mut nadir, mut crest) = (span.start - 1, span.start - 1);
+        for index in span.clone() {
             if baseline - level[index] <= drop / 3.0 + SLACK {
                 let rising = |&at: &usize| level[at] < baseline && level[at + 1] > level[at];
-                return index + (index..limit - 1).take_while(rising).count();
+                return Some(index + (index..span.end - 1).take_while(rising).count());
             }
             let rebounded = level[crest] - level[nadir] >= drop * 2.0 / 3.0 - SLACK;
             let falls_again = level[crest] - level[index] >= drop - SLACK;
             if rebounded && (falls_again || index - crest > STALL_SECONDS) {
-                return crest;
+                return Some(crest);
             }
             if level[index] < level[nadir] && !rebounded {
                 (nadir, crest) = (index, index);
@@ -137,7 +140,7 @@ impl Levels {
                 crest = index;
             }
         }
-        limit
+        None
     }
 
     fn describe(&self, baseline: f64, span: Range<usize>) -> Desaturation {
