@@ -15,10 +15,14 @@ VERSION = "1.0.0"  # of every database that PhysioNet holds
 
 @dataclass(frozen=True)
 class Database:
-    """`wanted` matches the files that the loader reads; it is empty if PhysioNet lacks them."""
+    """`hallmark` is a glob that tells its folder from a user's own.
+
+    `wanted` matches the files that the loader reads; it is empty if PhysioNet lacks them.
+    """
 
     name: str
     nights: Callable[[Path], list[Night]]
+    hallmark: str
     credit: str
     doi: str
     files: str
@@ -45,6 +49,7 @@ DATABASES = {
         Database(
             "apnea-ecg",
             _apnea_ecg.nights,
+            "[abcx][0-3][0-9].[aq][pr][ns]",
             "Penzel et al., ODC-By 1.0",
             "10.13026/C23W2R",
             "additional-information.txt and each record's .hea, .apn, and .dat or .qrs "
@@ -55,6 +60,7 @@ DATABASES = {
         Database(
             "ucddb",
             _ucddb.nights,
+            "ucddb*_respevt.txt",
             "St. Vincent's University Hospital and University College Dublin, ODC-By 1.0",
             "10.13026/C26C7D",
             "SubjectDetails.xls and each study's .rec, _respevt.txt and _stage.txt",
@@ -63,6 +69,7 @@ DATABASES = {
         Database(
             "slpdb",
             _slpdb.nights,
+            "slp*.st",
             "Ichimaru and Moody, ODC-By 1.0",
             "10.13026/C23K5S",
             "each record's .hea, .st, and .dat or .ecg",
@@ -71,6 +78,7 @@ DATABASES = {
         Database(
             "hugcdn2014-oxi",
             _hugcdn.nights,
+            "LABELS/*.mat",
             "Hospital Dr. Negrín, Gran Canaria, CC BY 4.0",
             "10.17632/cdxs63gdzc.1",
             "the folders RR, SAT and LABELS",
@@ -78,6 +86,7 @@ DATABASES = {
         Database(
             "mitdb",
             _mitdb.nights,
+            "[12][0-3][0-9].atr",
             "Moody and Mark, ODC-By 1.0",
             "10.13026/C2F305",
             "each record's .hea, .dat and .atr",
@@ -86,6 +95,7 @@ DATABASES = {
         Database(
             "nstdb",
             _mitdb.noisy_nights,
+            "11[89]e*.atr",
             "Moody, Muldrow and Mark, ODC-By 1.0",
             "10.13026/C2HS3T",
             "each record's .hea, .dat and .atr",
