@@ -1,6 +1,6 @@
 """Metrics and protocols that give figures which hold on new people."""
 
-from ._minutes import MinuteMetrics, minute_metrics
-from ._nights import NightMetrics, night_metrics
+import lazy_loader
 
-__all__ = ["MinuteMetrics", "NightMetrics", "minute_metrics", "night_metrics"]
+# The public names stand in __init__.pyi. The metrics load without scikit-learn.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

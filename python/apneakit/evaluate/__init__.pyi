@@ -1,0 +1,10 @@
+from ._minutes import MinuteMetrics as MinuteMetrics
+from ._minutes import minute_metrics as minute_metrics
+from ._nights import NightMetrics as NightMetrics
+from ._nights import night_metrics as night_metrics
+from ._pipeline import pipeline as pipeline
+from ._result import Evaluation as Evaluation
+from ._run import run as run
+from ._splits import splits as splits
+from ._table import FeatureTable as FeatureTable
+from ._table import feature_table as feature_table
