@@ -2,20 +2,25 @@
 
 import lzma
 import os
+import re
 import warnings
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Literal
 
-from .._arrays import as_positive
 from .._checks import spo2_in_percent
 from .._errors import InputError
 from .._files import PathLike
 from .._recording import Recording
-from .channels import named, no_such_channel
-from .contents import Contents, Options
+from .channels import choose, named, no_such_channel
+from .contents import Contents, EmptyFileError, Options
 from .edf import is_edf, read_edf
+from .join import join
+from .options import checked_options
+from .oximeters import read_oximeter
 from .source import find_source
+from .text import encoding_of
 from .wfdb_record import ANNOTATION_SUFFIXES, header_of, header_that_lists, read_record
 
 
@@ -25,19 +30,73 @@ def read(
     fs: float | None = None,
     ecg: str | None = None,
     spo2: str | None = None,
+    rr: str | None = None,
+    dates: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    timezone: str | None = None,
 ) -> Recording:
-    """Read one night."""
-    options = Options(None if fs is None else as_positive(fs, "fs"), ecg, spo2)
-    if more:
-        raise InputError("several files cannot be joined yet")
-    contents = _read_one(path, options)
-    for option, wanted in (("ecg", options.ecg), ("spo2", options.spo2)):
-        if wanted is not None and named(wanted, contents.signals) is None:
-            raise no_such_channel(contents.name, option, wanted, list(contents.signals))
+    """Read one night from WFDB, EDF, BDF, an oximeter's file, or a table of ECG, RR or SpO2.
+
+    Files are known by their content. The options are for what a file leaves open, and the
+    message about such a file names the one that it needs.
+
+    Args:
+        path: The file. A WFDB record is named by any of its files, or by their stem.
+        more: Further files of the same night, which are aligned by their clocks.
+        fs: The samples a second, for a file that does not give them.
+        ecg: The ECG channel's name. Columns without a header are "1", "2" and so on.
+        spo2: The SpO2 channel's name.
+        rr: The name of a table's column of beat-to-beat intervals.
+        dates: The order of day, month and year in a date such as 04/09/2031.
+        decimal: The decimal mark, where 95,57 can be one number or two.
+        timezone: Where the clocks were, such as "Europe/Berlin" or "+02:00".
+
+    Returns:
+        The recording. Its `warnings` are also raised with `warnings.warn`.
+
+    Raises:
+        InputError: If a file cannot be read, or can be read in more than one way.
+    """
+    options = checked_options(fs, ecg, spo2, rr, dates, decimal, timezone)
+    contents = _read_parts([path, *more], options) if more else _read_one(path, options)
+    _check_options_were_used(contents, options, joined=bool(more))
+    if options.timezone and contents.start:
+        start = contents.start
+        contents.start = start.replace(tzinfo=start.tzinfo or options.timezone)
+        contents.start = contents.start.astimezone(options.timezone)
     recording = _as_recording(contents)
     for note in recording.warnings:
         warnings.warn(note, stacklevel=2)
     return recording
+
+
+def _read_parts(paths: list[PathLike], options: Options) -> Contents:
+    parts, empty = [], []
+    for path in paths:
+        try:
+            parts.append(_read_one(path, options))
+        except EmptyFileError as error:
+            empty.append(error)
+    if not parts:
+        raise empty[0]
+    night = join(parts, options.timezone) if len(parts) > 1 else parts[0]
+    night.warnings += [f"{str(error).rpartition(':')[0]}, so it was left out" for error in empty]
+    return night
+
+
+def _check_options_were_used(contents: Contents, options: Options, *, joined: bool) -> None:
+    labels = list(dict.fromkeys([*contents.signals, *contents.columns]))
+    for option in ("ecg", "spo2", "rr"):
+        wanted = getattr(options, option)
+        got = contents.beats if option == "rr" else getattr(contents, option)
+        if wanted is not None and (named(wanted, labels) is None or got is None):
+            raise no_such_channel(contents.name, option, wanted, labels)
+    rates = [signal.fs for signal in contents.signals.values()]
+    if options.fs and rates and not joined:
+        main = contents.signals.get(contents.ecg or contents.spo2 or "")
+        if all(abs(rate / options.fs - 1) > 0.01 for rate in rates):
+            own = main.fs if main else rates[0]
+            contents.warn(f"its own rate of {own:.6g} Hz was used, not fs={options.fs:g} (--fs)")
 
 
 def _read_one(given: PathLike, options: Options) -> Contents:
@@ -73,18 +132,55 @@ def _read_by_kind(path: Path, options: Options) -> Contents:
         if path.exists():
             raise InputError(f"{path} is not a regular file: save it as one first")
         raise InputError(f"{path}: no such file: check the name and the folder")
-    if header and path.suffix.lower() in (".hea", ".dat", *ANNOTATION_SUFFIXES):
+    suffix = path.suffix.lower()
+    if suffix == ".hea" or (header and suffix == ".dat"):
         return read_record(path, header, options)
     source = find_source(path)
-    head = source.head(4096)
+    head = source.head(2**16)
     if not head:
-        raise InputError(f"{path.name} is empty: export or copy it again")
+        raise EmptyFileError(f"{path.name} is empty: export or copy it again")
     if is_edf(head):
         return read_edf(source, options)
-    header = header or header_that_lists(path)
-    if header or path.suffix.lower() in ANNOTATION_SUFFIXES:
+    if header and suffix in ANNOTATION_SUFFIXES:
         return read_record(path, header, options)
-    raise InputError(f"{path.name} is no WFDB, EDF or BDF file")
+    if contents := read_oximeter(source, head):
+        choose(contents, options)
+        return contents
+    if head.startswith(b"PK\x03\x04"):
+        from .tables import read_workbook
+
+        return read_workbook(source, options)
+    encoding = encoding_of(head)
+    # A WFDB signal or annotation file can pass for text, but not for one with digits in lines.
+    text = head.decode(encoding, "replace").lstrip("\ufeff \r\n") if encoding else ""
+    if not re.search(r"\d.*[\r\n].*\d", text[:4096], re.DOTALL) or not encoding:
+        header = header or header_that_lists(path)
+        if header or suffix in ANNOTATION_SUFFIXES:
+            return read_record(path, header, options)
+    if encoding is None:
+        raise InputError(f"{path.name} {_what_it_is(head, suffix)}")
+    if text.startswith("{"):
+        from .movesense import read_movesense
+
+        return read_movesense(source, encoding)
+    from .tables import read_text  # with pandas, which the binary formats do without
+
+    return read_text(source, encoding, options)
+
+
+def _what_it_is(head: bytes, suffix: str) -> str:
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return "is an old or locked Office file: save it as .xlsx or CSV"
+    if head.startswith((b"\x93NUMPY", b"MATLAB")):
+        return "holds bare arrays: load them and pass them to Recording.from_arrays, or save a CSV"
+    if suffix == ".dat":
+        return "lacks the WFDB header (.hea) that describes it: put that in the same folder"
+    if suffix in (".edf", ".bdf", ".rec"):
+        return "does not start with an EDF header: export or copy it again"
+    return (
+        "is not a recording that apneakit reads: export it as EDF, WFDB, or a table of ECG, RR"
+        " or SpO2"
+    )
 
 
 def _as_recording(contents: Contents) -> Recording:

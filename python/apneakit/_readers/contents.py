@@ -6,10 +6,21 @@ from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
+import numpy as np
+
 from .._arrays import Floats
 from .._checks import check_duration
 from .._errors import InputError
 from .._samples import Signal, spell_duration
+
+# The date of a start that is only a time of day.
+UNDATED = datetime(2000, 1, 1)
+# No interval between heartbeats is this long, in seconds.
+SHORTEST_GAP = 5.0
+
+
+class EmptyFileError(InputError):
+    """A file holds no readings. Among the parts of a night, it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +53,9 @@ class Contents:
     beats: Floats | None = None
     annotations: list[Annotation] = field(default_factory=list)
     start: datetime | None = None
-    dated: bool = True  # False when `start` is a time of day on a made-up date
+    dated: bool = True  # False when only the time of day of `start` is known
+    clock_change: float = 0.0  # the seconds that daylight saving moved the wall clock
+    columns: list[str] = field(default_factory=list)  # what else a user can choose by name
     duration: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
@@ -81,6 +94,15 @@ def check_span(name: str, seconds: float, fs: float, stored: int) -> None:
             f"{name} spans {spell_duration(seconds)} but holds only {spell_duration(stored / fs)}"
             " of signal: check its times, or read its parts one by one"
         )
+
+
+def clear_gaps(runs: list[Floats]) -> Floats:
+    """Runs of beats as one series, in which no gap is short enough to pass for an interval."""
+    kept = [runs[0]]
+    for run in runs[1:]:
+        if len(rest := run[run >= kept[-1][-1] + SHORTEST_GAP]):
+            kept.append(rest)
+    return np.concatenate(kept)
 
 
 def decode_label(raw: bytes) -> str:

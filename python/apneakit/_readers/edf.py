@@ -64,7 +64,7 @@ def read_edf(source: Source, options: Options) -> Contents:
     stored = [(channel, records[:, edges[k] : edges[k + 1]]) for k, channel in enumerate(channels)]
     notes = [raw for channel, raw in stored if _holds_annotations(channel)]
     onsets = _read_annotations(notes, contents)
-    first = onsets[0] if len(onsets) and np.isfinite(onsets[0]) else 0.0
+    first = float(onsets[0]) if len(onsets) and np.isfinite(onsets[0]) else 0.0
     contents.annotations = [
         note._replace(onset=round(note.onset - first, 7)) for note in contents.annotations
     ]

@@ -6,11 +6,11 @@ samples only through that parser. So records are read here, and the tests hold t
 
 import re
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from .._errors import InputError
-from .contents import decode_label
+from .contents import UNDATED, decode_label
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
@@ -94,8 +94,9 @@ def parse_start(text: str) -> tuple[datetime, bool]:
     if not match or int(match["h"] or 0) > 23 or max(int(match["m"] or 0), float(match["s"])) >= 60:
         raise ValueError(text)
     dated = bool(match["year"])
-    day = date(*map(int, match.group("year", "month", "day"))) if dated else date(2000, 1, 1)
-    midnight = datetime(day.year, day.month, day.day)
+    midnight = UNDATED
+    if dated:
+        midnight = datetime(int(match["year"]), int(match["month"]), int(match["day"]))
     hours, minutes, seconds = (float(part or 0) for part in match.group("h", "m", "s"))
     return midnight + timedelta(hours=hours, minutes=minutes, seconds=seconds), dated
 

@@ -1,0 +1,164 @@
+"""A table's rows as arrays, read in blocks so that memory holds numbers and never the text."""
+
+import io
+import math
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._arrays import Floats
+from ..._errors import InputError
+from ..text import Opener, tidy
+from .cells import to_number
+from .layout import ONE_COLUMN, SPACES, Layout
+from .stamps import Stamps
+
+_BLOCK = 2**21
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Columns:
+    """The rows of a table. `dates` and `clock` are empty unless it has stamps."""
+
+    numbers: dict[str, Floats]
+    dates: Floats
+    clock: Floats
+    stamps: Stamps
+    blank: Mask  # rows with nothing in the columns that were read
+    wordy: Mask  # rows with text and no number, such as a second header or a footer
+    # For each column with cells that are no numbers: their count, and the first with its line.
+    unread: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def keep(self, rows: Mask | NDArray[np.intp] | slice) -> None:
+        """Keep only these rows."""
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return
+        for name, values in self.numbers.items():
+            self.numbers[name] = values[rows]
+        if len(self.clock):
+            self.dates, self.clock = self.dates[rows], self.clock[rows]
+        self.blank, self.wordy = self.blank[rows], self.wordy[rows]
+
+
+def load_columns(
+    opener: Opener, layout: Layout, numbers: list[str], stamps: list[str], name: str
+) -> Columns:
+    """Read the named columns. Of the `stamps`, the first date and the last time count."""
+    index = {label: layout.names.index(label) for label in [*numbers, *stamps]}
+    # An `array` grows in place, where joining the blocks would need their memory twice.
+    grown = {label: array("d") for label in numbers}
+    dates, clock, blank, wordy = array("d"), array("d"), bytearray(), bytearray()
+    parser, unread = Stamps(), dict[str, tuple[int, str]]()
+    for block in _blocks(opener, layout):
+        frame = _parse(block, layout, list(index.values()), [index[s] for s in stamps], name)
+        has_text, has_number = np.zeros((2, len(frame)), bool)
+        texts = {}
+        for label in numbers:
+            cells = frame[index[label]]
+            values, is_text = _to_floats(cells, layout.decimals[index[label]])
+            grown[label].frombytes(values.tobytes())
+            has_number |= ~np.isnan(values)
+            if is_text is not None:
+                has_text |= is_text
+                texts[label] = is_text
+        for label, is_text in texts.items():
+            cells = frame[index[label]]
+            for row in np.flatnonzero(is_text)[:1000].tolist():
+                cell = str(cells.iloc[row]).strip()
+                # A remark or a second header is no failed number.
+                if has_number[row] or re.match(r"[-+.,]?\d|^\S{1,6}$", cell):
+                    line = len(layout.above) + len(blank) + row + 1
+                    count, first = unread.get(label, (0, f"{cell[:30]!r} in line {line}"))
+                    if cell.casefold() != label.casefold():
+                        unread[label] = (count + 1, first)
+                        has_text[row] = False
+        if stamps:
+            parsed = [parser.parse(frame[index[s]].to_numpy(object, na_value="")) for s in stamps]
+            dates.frombytes(_first_known([day for day, _ in parsed]).tobytes())
+            clock.frombytes(_first_known([time for _, time in parsed[::-1]]).tobytes())
+        blank += frame.isna().to_numpy().all(axis=1).tobytes()
+        wordy += (has_text & ~has_number).tobytes()
+    return Columns(
+        {label: np.frombuffer(values) for label, values in grown.items()},
+        np.frombuffer(dates),
+        np.frombuffer(clock),
+        parser,
+        np.frombuffer(blank, bool),
+        np.frombuffer(wordy, bool),
+        unread,
+    )
+
+
+def _first_known(columns: list[Floats]) -> Floats:
+    return next((values for values in columns if not np.isnan(values).all()), columns[0])
+
+
+def _blocks(opener: Opener, layout: Layout) -> Iterator[str]:
+    with opener() as file:
+        for _ in layout.above:
+            file.readline()
+        while block := file.read(_BLOCK):
+            block += file.readline(_BLOCK)
+            if '"' in block and block.count('"') % 2:  # a quoted note runs over the block's end
+                for _ in range(100):
+                    block += (line := file.readline(_BLOCK))
+                    if line.count('"') % 2:
+                        break
+            yield tidy(block)
+
+
+def _parse(block: str, layout: Layout, used: list[int], texts: list[int], name: str) -> Any:
+    if layout.separator == ONE_COLUMN:
+        block = block.replace('""', "NaN")  # how pandas saves a missing value in a single column
+        if re.search(r"[,;\t]\n", block[:4096]):
+            block = re.sub(r"[,;\t]+$", "", block, flags=re.MULTILINE)
+    # A header of our own fixes the width, however short this block's rows are.
+    header = layout.separator.join(map(str, range(len(layout.names))))
+    comma = layout.separator != "," and any(layout.decimals[k] == "," for k in used)
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(f"{header}\n{block}".encode(errors="replace")),
+            sep=r"\s+" if layout.separator == SPACES else layout.separator,
+            usecols=used,
+            dtype=dict.fromkeys(map(str, texts), object),
+            decimal="," if comma else ".",
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+        )
+    except (ValueError, OverflowError) as error:
+        cause = "a quotation mark is never closed" if "EOF inside" in str(error) else error
+        raise InputError(f"{name} is not a whole table ({cause}): export it again") from None
+    return frame.rename(columns=int)
+
+
+def _to_floats(cells: "pd.Series[Any]", decimal: str) -> tuple[Floats, Mask | None]:
+    """A column's values, and which of its cells are text."""
+    if cells.dtype.kind in "iuf":
+        values = cells.to_numpy(np.float64)
+        return np.where(np.isinf(values), np.nan, values), None
+    codes, distinct = pd.factorize(cells)
+    numbers = [_cell_value(str(cell), decimal) for cell in distinct.tolist()]
+    # An empty cell has code -1, and so gets the last entry.
+    values = np.array([*numbers, np.nan], np.float64)
+    values[np.isinf(values)] = np.nan
+    return values[codes], np.array([*(number is None for number in numbers), False])[codes]
+
+
+def _cell_value(cell: str, decimal: str) -> float | None:
+    if ("," if decimal == "." else ".") not in cell and "_" not in cell:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    return to_number(cell, decimal) if cell else math.nan
