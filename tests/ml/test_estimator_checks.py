@@ -11,15 +11,21 @@ WEIGHTS_ARE_NOT_REPEATS = {
 
 
 def excused(estimator):
-    return (
-        WEIGHTS_ARE_NOT_REPEATS
-        if isinstance(estimator, ml.RandomForest | ml.GradientBoosting)
-        else {}
-    )
+    needs_it = isinstance(estimator, ml.RandomForest | ml.GradientBoosting | ml.SVM)
+    return WEIGHTS_ARE_NOT_REPEATS if needs_it else {}
 
 
-@parametrize_with_checks(
-    [ml.DecisionTree(), ml.RandomForest(), ml.GradientBoosting()], expected_failed_checks=excused
-)
+ESTIMATORS = [
+    ml.DecisionTree(),
+    ml.RandomForest(),
+    ml.GradientBoosting(),
+    ml.KNN(),
+    ml.SVM(),
+    ml.SVM(probability=True),
+    ml.LogisticRegression(),
+]
+
+
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=excused)
 def test_scikit_learn_check(estimator, check):
     check(estimator)

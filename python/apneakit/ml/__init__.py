@@ -2,5 +2,17 @@
 
 from ._boosting import GradientBoosting
 from ._forest import DecisionTree, RandomForest
+from ._knn import KNN
+from ._load import load
+from ._logistic import LogisticRegression
+from ._svm import SVM
 
-__all__ = ["DecisionTree", "GradientBoosting", "RandomForest"]
+__all__ = [
+    "KNN",
+    "SVM",
+    "DecisionTree",
+    "GradientBoosting",
+    "LogisticRegression",
+    "RandomForest",
+    "load",
+]

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Self
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,8 @@ from sklearn.utils.validation import validate_data
 from .._arrays import Floats
 from .._core.learn import Model
 from .._errors import InputError
+from .._files import PathLike
+from . import _file
 from ._options import Options
 from ._progress import progress_bar
 
@@ -58,7 +61,7 @@ def input_errors() -> Iterator[None]:
 
 
 def _unmasked(x: Any) -> Any:
-    return x.astype(np.float64).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else x
+    return np.ma.filled(x.astype(np.float64), np.nan) if isinstance(x, np.ma.MaskedArray) else x
 
 
 def _dense(x: Any) -> Singles:
@@ -79,6 +82,7 @@ def _sample_weights(values: ArrayLike | None, rows: int) -> Floats:
 class Classifier(ClassifierMixin, BaseEstimator):
     """A scikit-learn classifier whose model lives in Rust."""
 
+    _kind: ClassVar[str]
     _model: Model
     classes_: NDArray[Any]
     n_features_in_: int
@@ -94,7 +98,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Train on the rows of `X` and their labels `y`, and return this classifier."""
         with self._fitting() as run:
-            self._model = self._train(self._rows(X, y, sample_weight), Options(self), run)
+            self._model = self._train(self._rows(X, y, sample_weight), Options(vars(self)), run)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -102,21 +106,36 @@ class Classifier(ClassifierMixin, BaseEstimator):
         winners = self._apply(Model.predict, X)
         return self.classes_[winners[:, 0].astype(np.intp)]
 
+    def save(self, path: PathLike) -> Path:
+        """Write a versioned file, which `ak.ml.load` opens without running code."""
+        model = self._fitted().to_bytes()
+        ours = next(
+            kind for kind in type(self).__mro__ if kind.__module__.startswith("apneakit.ml.")
+        )
+        header = {
+            "class": ours.__name__,
+            "parameters": {name: _file.encode(getattr(self, name)) for name in ours().get_params()},
+            "fitted": {name: _file.encode(getattr(self, name)) for name in self._learned()},
+        }
+        return _file.write(path, header, model)
+
+    def _learned(self) -> list[str]:
+        return [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]
+
     def _train(self, rows: Rows, options: Options, run: Run) -> Model:
         raise NotImplementedError
 
     @contextmanager
     def _running(self, verb: str) -> Iterator[Run]:
         with progress_bar(f"{verb} {type(self).__name__}") as progress:
-            yield Run(Options(self).threads(), progress)
+            yield Run(Options(vars(self)).threads(), progress)
 
     @contextmanager
     def _fitting(self) -> Iterator[Run]:
         """Forgets the last fit, and brings it back if this one fails or is interrupted."""
-        state, before = vars(self), dict(vars(self))
-        for name in before:
-            if name.endswith("_") and not name.startswith("_"):
-                del state[name]
+        state, before = self.__dict__, dict(self.__dict__)
+        for name in self._learned():
+            del state[name]
         try:
             with self._running("Training") as run:
                 yield run

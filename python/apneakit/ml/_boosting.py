@@ -40,6 +40,8 @@ class GradientBoosting(TreeClassifier):
     validation_score_ : minus the validation log loss after each round that was run.
     """
 
+    _kind = "boosted"
+
     def __init__(
         self,
         *,
@@ -96,7 +98,7 @@ class GradientBoosting(TreeClassifier):
         """
         if (X_val is None) != (y_val is None) or (X_val is None and sample_weight_val is not None):
             raise InputError("give X_val and y_val together, or no validation data at all")
-        options = Options(self)
+        options = Options(vars(self))
         with self._fitting() as run:
             rows = self._rows(X, y, sample_weight)
             held = None

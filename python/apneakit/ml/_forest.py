@@ -1,7 +1,7 @@
 """The decision tree and the random forest."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,9 @@ from sklearn.metrics import accuracy_score
 from .._arrays import Floats
 from .._core.learn import Model, fit_forest
 from ._base import Rows, Run
+from ._nodes import read_nodes
 from ._options import Options
+from ._text import tree_text
 from ._trees import TreeClassifier
 
 
@@ -67,6 +69,28 @@ class DecisionTree(TreeClassifier):
         self.max_bins = max_bins
         self.class_weight = class_weight
         self.random_state = random_state
+
+    def __str__(self) -> str:
+        return self.export_text() if self.__sklearn_is_fitted__() else repr(self)
+
+    def export_text(
+        self, *, feature_names: Sequence[str] | None = None, max_depth: int | None = None
+    ) -> str:
+        """The rules as text, down to `max_depth`. A leaf shows its class and that class's share."""
+        depth = Options({"max_depth": max_depth}).limit("max_depth")
+        return tree_text(self._ensemble(feature_names), depth)
+
+    def get_n_leaves(self) -> int:
+        """The number of leaves."""
+        return len(read_nodes(self._fitted(), 0).leaves)
+
+    def get_depth(self) -> int:
+        """The most splits on the way to a leaf."""
+        is_split = read_nodes(self._fitted(), 0).is_split
+        splits, node, depth = np.flatnonzero(is_split), len(is_split) - 1, 0
+        while node:
+            node, depth = splits[(node - 1) // 2], depth + 1
+        return depth
 
     def _train(self, rows: Rows, options: Options, run: Run) -> Model:
         settings = {

@@ -1,6 +1,7 @@
 """Checks that turn an estimator's parameters into the plain values that the Rust core takes."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,10 +19,10 @@ def _is_integer(value: object) -> bool:
 
 
 class Options:
-    """Reads the parameters of `estimator`. The core checks the ranges of real numbers."""
+    """Reads parameters by name. The core checks the ranges of real numbers."""
 
-    def __init__(self, estimator: object) -> None:
-        self._values: dict[str, Any] = vars(estimator)
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = values
 
     def _refuse(self, name: str, expected: str) -> InputError:
         return InputError(f"{name} must be {expected}, not {self._values[name]!r}")

@@ -11,6 +11,17 @@ const VERSION: u8 = 1;
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
     Trees = 1,
+    Knn = 2,
+    Svm = 3,
+    Logistic = 4,
+}
+
+/// The kind that `bytes` claim to hold.
+pub(crate) fn stored_kind(bytes: &[u8]) -> Option<Kind> {
+    let stored = *bytes.get(MAGIC.len() + 1)?;
+    [Kind::Trees, Kind::Knn, Kind::Svm, Kind::Logistic]
+        .into_iter()
+        .find(|&kind| kind as u8 == stored)
 }
 
 /// Refuses the bytes, with `cause`, unless they are `sound`.
@@ -43,6 +54,17 @@ impl Writer {
     pub fn floats(&mut self, values: &[f32]) {
         self.0
             .extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    }
+
+    pub fn doubles(&mut self, values: &[f64]) {
+        self.0
+            .extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    }
+
+    /// Writes how many there are, too.
+    pub fn indices(&mut self, indices: &[u32]) {
+        self.count(indices.len());
+        indices.iter().for_each(|&index| self.count(index as usize));
     }
 
     pub fn finish(mut self) -> Vec<u8> {
@@ -124,6 +146,23 @@ impl<'a> Reader<'a> {
     pub fn floats(&mut self, count: usize) -> Result<Vec<f32>> {
         self.expect_floats(count)?;
         (0..count).map(|_| self.float()).collect()
+    }
+
+    pub fn double(&mut self) -> Result<f64> {
+        let value = f64::from_le_bytes(self.take(8)?.as_chunks().0[0]);
+        intact(value.is_finite(), "a number is not finite")?;
+        Ok(value)
+    }
+
+    /// A list of numbers below `end`.
+    pub fn indices(&mut self, end: usize) -> Result<Vec<u32>> {
+        let count = self.count()?;
+        let index = |_| {
+            let index = self.count()?;
+            intact(index < end, "an index is out of range")?;
+            Ok(index as u32)
+        };
+        (0..count).map(index).collect()
     }
 
     pub fn finish(self) -> Result<()> {

@@ -89,6 +89,17 @@ impl<'a> Matrix<'a> {
         self.complete
     }
 
+    /// Refuses missing values.
+    pub fn require_complete(&self) -> Result<()> {
+        let missing = (!self.complete).then(|| self.values.iter().position(|value| value.is_nan()));
+        missing.flatten().map_or(Ok(()), |at| {
+            Err(Error::Missing {
+                row: at / self.columns,
+                column: at % self.columns,
+            })
+        })
+    }
+
     pub(crate) fn require_columns(&self, expected: usize) -> Result<()> {
         if self.columns == expected {
             return Ok(());
@@ -156,6 +167,30 @@ impl<'a> TrainingSet<'a> {
             sums[label as usize] += weight;
         }
         sums
+    }
+
+    /// The weighted mean and variance of each feature.
+    pub(crate) fn moments(&self) -> Vec<(f64, f64)> {
+        let total: f64 = self.weights.iter().sum();
+        let rows = || {
+            self.x
+                .values
+                .chunks(self.x.columns)
+                .zip(self.weights.iter().map(|weight| weight / total))
+        };
+        let mut moments = vec![(0.0, 0.0); self.x.columns];
+        for (row, share) in rows() {
+            moments
+                .iter_mut()
+                .zip(row)
+                .for_each(|((mean, _), &value)| *mean += share * f64::from(value));
+        }
+        for (row, share) in rows() {
+            for ((mean, variance), &value) in moments.iter_mut().zip(row) {
+                *variance += share * (f64::from(value) - *mean).powi(2);
+            }
+        }
+        moments
     }
 
     pub(crate) fn require_two_classes(&self) -> Result<()> {

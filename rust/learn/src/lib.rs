@@ -2,7 +2,7 @@
 //!
 //! Features are row-major `f32`, and classes are numbered from zero. Training runs on the current
 //! rayon pool, and one seed gives one model whatever its size. Prediction runs on the calling
-//! thread.
+//! thread. The parameter structs also implement linfa's `Fit`: see [`Labelled`].
 //!
 //! ```
 //! use apneakit_learn::{BoostingParams, Classifier, Job, Matrix, TrainingSet, TreeEnsemble};
@@ -17,17 +17,28 @@
 //! # Ok::<(), apneakit_learn::Error>(())
 //! ```
 
+mod any;
 mod classifier;
 mod codec;
 mod data;
 mod error;
+mod interop;
 mod job;
+mod knn;
+mod logistic;
+mod pairwise;
+mod svm;
 mod trees;
 
+pub use any::AnyModel;
 pub use classifier::Classifier;
 pub use data::{Matrix, TrainingSet};
 pub use error::{Error, Result};
+pub use interop::Labelled;
 pub use job::Job;
+pub use knn::{Knn, KnnParams, Neighbour};
+pub use logistic::{Logistic, LogisticParams};
+pub use svm::{Kernel, Machine, Solved, Svm, SvmParams};
 pub use trees::{
     Boosted, BoostingParams, EarlyStopping, Forest, ForestParams, Impurity, Limits, Node, Rule,
     Tree, TreeEnsemble, TreeParams,

@@ -1,10 +1,12 @@
 //! Training trees, forests and boosted trees. Options arrive as dictionaries.
 
-use apneakit_learn::{BoostingParams, EarlyStopping, ForestParams, Impurity, Limits, TreeParams};
+use apneakit_learn::{
+    AnyModel, BoostingParams, EarlyStopping, ForestParams, Impurity, Limits, TreeParams,
+};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use super::model::{Model, Trained, Vector};
+use super::model::{Model, Vector};
 use super::run::{Rows, Run};
 
 fn limits(options: &Bound<'_, PyAny>) -> PyResult<Limits> {
@@ -49,7 +51,7 @@ pub fn fit_forest<'py>(
     let out_of_bag = forest
         .out_of_bag
         .map(|values| PyArray1::from_vec(py, values));
-    Ok((Model(Trained::Trees(forest.model)), out_of_bag))
+    Ok((Model(AnyModel::Trees(forest.model)), out_of_bag))
 }
 
 #[pyfunction]
@@ -84,7 +86,7 @@ pub fn fit_boosting(
         params.train(&data, validation.as_ref(), job)
     })?;
     Ok((
-        Model(Trained::Trees(boosted.model)),
+        Model(AnyModel::Trees(boosted.model)),
         boosted.validation_loss,
     ))
 }

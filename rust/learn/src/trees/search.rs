@@ -75,6 +75,13 @@ impl Search<'_> {
     }
 }
 
+/// A group's number, the histograms to fill, and those to take them out of.
+type Group<'a> = (
+    usize,
+    &'a mut GroupHistogram,
+    Option<&'a mut GroupHistogram>,
+);
+
 /// Fills the first table from its rows and takes that out of the second, if any, which holds the
 /// parent's sums. Each group is searched while it is still in the cache.
 pub fn search_tables(
@@ -89,10 +96,7 @@ pub fn search_tables(
         .enumerate()
         .map(|(group, small)| (group, small, inherited.next()))
         .collect();
-    let work = |(scanner, groups): (
-        &mut Scanner,
-        &mut [(usize, &mut GroupHistogram, Option<&mut GroupHistogram>)],
-    )| {
+    let work = |(scanner, groups): (&mut Scanner, &mut [Group<'_>])| {
         let mut best = [None; 2];
         for (group, small, large) in groups {
             fill(
