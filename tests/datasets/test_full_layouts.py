@@ -72,6 +72,10 @@ def test_ucddb_with_rec_files_and_the_workbook(tmp_path, simulated):
     np.testing.assert_array_equal(night.labels, [1, 0, 1, 0, 0, 0, 0, 1, 0, 0])
     assert list(night.stages[:6]) == ["W", "REM", "NREM", "NREM", "?", "?"]
 
+    (folder / "ucddb002_respevt.txt").write_text("")
+    with pytest.raises(ak.InputError, match="no list of respiratory events"):
+        _ = ak.datasets.load("ucddb", tmp_path)[0].labels
+
 
 def test_slpdb_with_signals(tmp_path, simulated):
     write_wfdb(tmp_path, "slp04", {"ECG": simulated.ecg.values, "BP": simulated.ecg.values})

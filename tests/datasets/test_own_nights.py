@@ -6,7 +6,7 @@ import pytest
 import apneakit as ak
 from apneakit.datasets._label_files import event_kind, stage_of
 from apneakit.datasets._scoring import event_frame, labels_from_events
-from support.layouts import write_edf
+from support.layouts import write_edf, write_marks, write_wfdb
 
 NOTES = [
     (0, 120, "Sleep stage W"),
@@ -67,6 +67,21 @@ def test_edf_annotations(tmp_path, simulated):
 def test_a_table_as_people_save_it(folder, content):
     (folder / "one.labels.csv").write_bytes(content)
     assert_scored(ak.datasets.load(folder)["one"])
+
+
+def test_a_table_is_a_night_when_it_has_labels(tmp_path):
+    readings = "".join(f"{second},{95 + second % 3}\n" for second in range(600))
+    (tmp_path / "ring.csv").write_text(f"time,SpO2\n{readings}")
+    (tmp_path / "ring.events.csv").write_text(CLEAN)
+    (tmp_path / "notes.txt").write_text("not a night")
+    (night,) = ak.datasets.load(tmp_path)
+    assert_scored(night)
+
+
+def test_beat_marks_are_not_stages(tmp_path, simulated):
+    write_wfdb(tmp_path, "holter", {"ECG": simulated.ecg.values})
+    write_marks(tmp_path, "holter", "atr", [100, 200], "RR")
+    assert set(ak.datasets.load(tmp_path)[0].stages) == {"?"}
 
 
 def test_nsrr_xml_in_its_own_folder(tmp_path, simulated):

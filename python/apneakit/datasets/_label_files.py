@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._readers.text import encoding_of, tidy
 from ._records import parsing
 from ._scoring import (
     EPOCH,
@@ -132,10 +133,10 @@ def read_table(path: Path) -> pd.DataFrame:
     """A small table as text, whatever its encoding and separator. Its index is the line number."""
     with parsing(path):
         raw = path.read_bytes()
-        try:
-            text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252")
+        encoding = encoding_of(raw)
+        text = tidy(raw.decode(encoding, "replace")) if encoding else ""
+        if not text.strip():
+            raise InputError(f"{path} is empty, or is not text: save it as CSV, with a header")
         separator = max(",;\t", key=text.strip().splitlines()[0].count)
         lines = enumerate(csv.reader(io.StringIO(text, newline=""), delimiter=separator), 1)
         rows = {n: [cell.strip() for cell in row] for n, row in lines if "".join(row).strip()}

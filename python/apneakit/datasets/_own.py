@@ -105,13 +105,20 @@ def _read_index(path: Path, recordings: dict[str, Path]) -> dict[str, tuple[str,
 def _score(label_file: Path | None, ahi: float, night: Night) -> Scoring:
     duration = night.recording.duration
     if label_file is None:
-        notes = night.recording.annotations[["onset", "duration", "label"]]
-        return score_notes(notes.itertuples(False), duration, night.name, complete=False, ahi=ahi)
+        return _score_annotations(night, complete=False, ahi=ahi)
     if label_file.suffix.lower() != ".xml":
         return score_table(label_file, duration, ahi)
     scoring = score_notes(read_nsrr(label_file), duration, label_file, complete=True, ahi=ahi)
     # The published indices count only the hypopneas that come with a desaturation or an arousal.
     return replace(scoring, ahi_is_rough=math.isnan(ahi))
+
+
+def _score_annotations(night: Night, *, complete: bool, ahi: float) -> Scoring:
+    notes = night.recording.annotations[["onset", "duration", "label"]]
+    # One letter with no duration is a beat's mark: WFDB's R is a bundle branch block, not REM.
+    notes = notes[(notes["label"].str.len() > 1) | (notes["duration"] > 0)]
+    duration = night.recording.duration
+    return score_notes(notes.itertuples(False), duration, night.name, complete=complete, ahi=ahi)
 
 
 def from_recordings(
@@ -133,7 +140,7 @@ def from_recordings(
             database,
             f"{database}/{number if persons is None else person}",
             partial(_held, recording),
-            _score_held,
+            partial(_score_annotations, complete=not recording.annotations.empty, ahi=math.nan),
         )
         for number, (recording, person) in enumerate(
             zip(given, given if persons is None else persons, strict=True), 1
@@ -143,14 +150,3 @@ def from_recordings(
 
 def _held(recording: Recording) -> Recording:
     return recording
-
-
-def _score_held(night: Night) -> Scoring:
-    notes = night.recording.annotations[["onset", "duration", "label"]]
-    return score_notes(
-        notes.itertuples(False),
-        night.recording.duration,
-        night.name,
-        complete=not notes.empty,
-        ahi=math.nan,
-    )

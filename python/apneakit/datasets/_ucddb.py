@@ -99,7 +99,10 @@ def _details(folder: Path, name: str) -> tuple[float, float]:
 def _events(path: Path, start: float) -> pd.DataFrame:
     events = []
     with parsing(path):
-        for line in path.read_text("latin-1").splitlines():
+        text = path.read_text("latin-1")
+        if "Duration" not in text:
+            raise ValueError("it is no list of respiratory events")
+        for line in text.splitlines():
             row = re.match(r"\s*(\d+:\d\d:\d\d)\s+(\S+)(.*)", line)
             if row and row[2] in EVENTS:
                 # A mark for periodic or Cheyne-Stokes breathing may stand before the duration.

@@ -45,7 +45,7 @@ class MinuteMetrics(Estimates):
         """The figures with their intervals, the ROC curve, calibration and confusion."""
         from ._plots import plot_minutes
 
-        return plot_minutes({"": self}, self._scope())
+        return plot_minutes({"": self}, self._scope(), {})
 
     def _scope(self) -> str:
         people = f" of {self.people} people" if self.people else ""

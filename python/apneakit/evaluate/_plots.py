@@ -18,23 +18,22 @@ NAMES = {"f1": "F1", "auc": "AUC", "brier": "Brier score", "calibration_error": 
 
 
 def plot_minutes(
-    results: Mapping[str, MinuteMetrics], title: str, nights: NightMetrics | None = None
+    results: Mapping[str, MinuteMetrics], title: str, nights: Mapping[str, NightMetrics]
 ) -> Figure:
-    """Results by minute side by side, and under them those by night, if any."""
-    figure = plt.figure(figsize=(14, 4.2 if nights is None else 8.4), layout="constrained")
-    figure.suptitle(textwrap.fill(title, 130), parse_math=False)
-    top: Figure | SubFigure = figure
-    if nights is not None:
-        halves = figure.add_gridspec(2, 1)
-        top = figure.add_subfigure(halves[0])
-        _draw_nights(figure.add_subfigure(halves[1]), nights)
+    """Results by minute side by side, and under them a row for each result by night."""
+    figure = plt.figure(figsize=(14, 4.3 * (1 + len(nights))), layout="constrained")
+    figure.suptitle(textwrap.fill(title, 150), parse_math=False)
+    grid = figure.add_gridspec(1 + len(nights), 1)
+    top = figure.add_subfigure(grid[0])
+    for row, (name, by_night) in enumerate(nights.items(), 1):
+        _draw_nights(figure.add_subfigure(grid[row]), by_night, f"{name}: {by_night._scope()}")
     figures, roc, calibration, confusion = top.subplots(1, 4)
     for index, (name, result) in enumerate(results.items()):
         table, colour = result.table(), f"C{index % 10}"
         rows = np.arange(len(table)) + 0.6 * ((index + 0.5) / len(results) - 0.5)
         figures.hlines(rows, table["low"], table["high"], color=colour)
         figures.plot(table["value"], rows, "o", color=colour, markersize=4)
-        label = f"{name} AUC {result.auc:.3f}".strip().replace("$", r"\$")
+        label = f"{name}: AUC {result.auc:.3f}".lstrip(": ").replace("$", r"\$")
         roc.plot(1 - result.roc["specificity"], result.roc["sensitivity"], c=colour, label=label)
         bins = result.calibration
         calibration.plot(bins["predicted"], bins["observed"], "o-", color=colour, markersize=4)
@@ -43,7 +42,7 @@ def plot_minutes(
     figures.set_xlim(min(0, figures.get_xlim()[0]), 1.02)
     figures.grid(axis="x", color="0.9")
     roc.set(title="ROC curve", xlabel="1 - specificity", ylabel="sensitivity")
-    roc.legend(loc="lower right", frameon=False, fontsize="small")
+    top.legend(loc="outside lower center", ncols=min(len(results), 5), frameon=False)
     calibration.set(
         title="Calibration", xlabel="predicted probability", ylabel="share of apnea minutes"
     )
@@ -57,12 +56,12 @@ def plot_minutes(
 def plot_nights(result: NightMetrics) -> Figure:
     """Results by night."""
     figure = plt.figure(figsize=(13, 4.2), layout="constrained")
-    _draw_nights(figure, result)
+    _draw_nights(figure, result, result._scope())
     return figure
 
 
-def _draw_nights(figure: Figure | SubFigure, result: NightMetrics) -> None:
-    figure.suptitle(result._scope())
+def _draw_nights(figure: Figure | SubFigure, result: NightMetrics, title: str) -> None:
+    figure.suptitle(title)
     scatter, agreement, confusion = figure.subplots(1, 3)
     scored, estimated = result.pairs["scored"], result.pairs["estimated"]
     top = 1.05 * max(scored.max(), estimated.max(), SEVERITY_LIMITS[-1])

@@ -58,7 +58,9 @@ class Evaluation:
         from ._plots import plot_minutes
 
         minutes = {name: result.minutes for name, result in self._columns().items()}
-        return plot_minutes(minutes, self.description, self.nights)
+        shown = {"all databases": self} if self.protocol == "database" else self._columns()
+        nights = {name: result.nights for name, result in shown.items() if result.nights}
+        return plot_minutes(minutes, self.description, nights)
 
     def _columns(self) -> dict[str, Evaluation]:
         return {PROTOCOLS[self.protocol]: self} | self.beside
@@ -69,10 +71,11 @@ class Evaluation:
             "people": f"{self.minutes.people}",
             "nights": f"{len(nights)}",
             "minutes": f"{self.minutes.minutes:,}",
-            "minutes with no signal": f"{self.minutes.skipped:,}",
+            "unusable minutes": f"{self.minutes.skipped:,}",
         } | self.minutes._cells()
         if self.nights:
-            cells["nights with AHI"] = f"{self.nights.nights}"
+            rough = self.predictions.dropna(subset="ahi")["ahi_is_rough"].all()
+            cells["nights with AHI"] = f"{self.nights.nights}{' (rough counts)' if rough else ''}"
             cells |= {f"AHI {name}": cell for name, cell in self.nights._cells().items()}
         return cells
 

@@ -153,6 +153,4 @@ def _summary(
     nights = None
     if ahi["estimated"].count() >= LEAST_NIGHTS:
         nights = night_metrics(ahi["scored"], ahi["estimated"], ahi["person"], **draws)
-        if by_night["ahi_is_rough"].first().any():
-            description += "; the scored AHI is a rough count"
     return Evaluation(protocol, description, minutes, nights, predictions)
