@@ -125,7 +125,9 @@ class Recording:
     def __repr__(self) -> str:
         facts = self._facts()
         width = max((len(key) for key, _ in facts), default=0)
-        return "\n".join([self._title(), *(f"  {key:{width}}  {text}" for key, text in facts)])
+        lines = [self._title(), *(f"  {key:{width}}  {text}" for key, text in facts)]
+        # A file's labels must not steer the terminal.
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'

@@ -139,6 +139,17 @@ def test_apple_watch_without_the_name_and_birth_date(read, german, fs):
     assert b"1900" not in pickle.dumps(night)
 
 
+def test_apple_decimal_commas_that_a_spreadsheet_split(read):
+    night = read(exports.apple(german=True).replace(",", ";") + ";;\n")
+    assert_allclose(night.ecg.values, ecg_microvolts(512, 4) + 0.215)
+    assert night.ecg.fs == 511.734
+
+
+def test_a_stray_byte_does_not_spoil_utf_8(read):
+    text = OXIMETERS["checkme"][0].encode().replace("ó".encode(), b"\xf3")
+    assert_array_equal(read(text).spo2.values, SPO2)
+
+
 def test_movesense_rate_is_fitted_through_rounded_times(read):
     night = read(exports.movesense().replace("\n", "\r\n"))
     assert_allclose(night.ecg.values, ecg_microvolts(200) / 1000)

@@ -65,6 +65,11 @@ SAVED = {
     "fraction": oximeter("Time,SpO2", "{t},0.{s}", 1, (0, 0)),
     "percent signs": oximeter("Time,SpO2", "{t},{s} %", 1, (-999, 0)),
     "words for nothing": oximeter("Time,SpO2", "{t},{s}", 1, ("#N/A", 0)),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "full-width digits": CLEAN.replace(",94,", ",\uff19\uff14,", 1),
+    "dates as day counts": oximeter("Date,Time,SpO2", "{t:%d},{t:%H:%M:%S},{s}", 1)
+    .replace("\n09,", "\n47947,")
+    .replace("\n10,", "\n47948,"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
@@ -162,13 +167,22 @@ def test_rr_tables(read, text):
     assert (night.signals, night.warnings) == ({}, [])
 
 
-@pytest.mark.parametrize("cell", ["NaN", "--", "0", "65535", "9x7"])
+@pytest.mark.parametrize("cell", ["NaN", "--", "0", "65535", "9x7", "signal lost"])
 def test_an_interval_without_a_value_becomes_a_gap(read, cell):
     night = read(table("rr", [*RR[:100], cell, *RR[101:]]))
     intervals = np.diff(night.beats) * 1000
     assert intervals[100] >= 5000
     assert_allclose(np.delete(intervals, 100), np.r_[RR[:100], RR[-(len(intervals) - 101) :]])
     assert night.warnings
+
+
+def test_a_bare_column_of_real_values_is_known_by_them(read):
+    intervals = np.diff(ak.read(need_data("apnea-ecg", "a01.hea")).beats)[:5000]
+    assert_allclose(np.diff(read(table("", intervals)).beats), intervals, atol=1e-8)
+    # These counts lie around 1000, as intervals in ms do.
+    counts = np.round(ak.read(need_data("mitdb", "101.hea")).ecg.values[:9000] * 200 + 1024)
+    with pytest.raises(ak.InputError, match="holds ECG without times"):
+        read(table("", counts))
 
 
 def test_beat_indices_need_their_rate(read):
@@ -194,6 +208,12 @@ def test_a_cell_that_is_no_number_is_missing_and_named(read):
     night = read(table("ecg", [*ECG[:7], "1O.5", *ECG[8:]]), fs=250)
     assert_array_equal(night.ecg.values, np.where(np.arange(len(ECG)) == 7, np.nan, ECG))
     assert "'1O.5' in line 9" in night.warnings[0]
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_title(read):
+    night = read(CLEAN.replace(",94,", ",about 94,", 1))
+    assert_array_equal(night.spo2.values, [np.nan, *SPO2[1:]])
+    assert "'about 94' in line 2" in night.warnings[0]
 
 
 def test_missing_samples_as_pandas_writes_them_keep_their_place(read):
@@ -228,6 +248,8 @@ def test_a_rate_that_the_file_contradicts_is_reported(read):
         (table("", ["95,57", "94,58", "94,61"]), r"one number or two.*--decimal"),
         (table("Pulse", [95, 96, 96, 96, 97]), "has heart rate"),
         (table("time (s),rr", [f"{k / 4},{rr}" for k, rr in enumerate(RR)]), "not one row a beat"),
+        (table("time,ecg", [f"{k / 250}," for k in range(50)]), "no values in 'ecg'"),
+        (table("time,ecg", [f"{k / 250},off" for k in range(50)]), "text such as 'off' in line 2"),
         (table("rr", [14, 15, 16]), "no heartbeat intervals"),
         (CLEAN + '2031-04-11 00:00:00,"95', "quotation mark"),
         (CLEAN + table("", [x[:20] + "88,60" for x in LINES[1:]]), "rows claim the same time"),

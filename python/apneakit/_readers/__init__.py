@@ -2,7 +2,6 @@
 
 import lzma
 import os
-import re
 import warnings
 import zipfile
 import zlib
@@ -141,6 +140,8 @@ def _read_by_kind(path: Path, options: Options) -> Contents:
         raise EmptyFileError(f"{path.name} is empty: export or copy it again")
     if is_edf(head):
         return read_edf(source, options)
+    if owner := header_that_lists(path):
+        return read_record(path, owner, options)
     if header and suffix in ANNOTATION_SUFFIXES:
         return read_record(path, header, options)
     if contents := read_oximeter(source, head):
@@ -151,15 +152,11 @@ def _read_by_kind(path: Path, options: Options) -> Contents:
 
         return read_workbook(source, options)
     encoding = encoding_of(head)
-    # A WFDB signal or annotation file can pass for text, but not for one with digits in lines.
-    text = head.decode(encoding, "replace").lstrip("\ufeff \r\n") if encoding else ""
-    if not re.search(r"\d.*[\r\n].*\d", text[:4096], re.DOTALL) or not encoding:
-        header = header or header_that_lists(path)
+    if encoding is None:
         if header or suffix in ANNOTATION_SUFFIXES:
             return read_record(path, header, options)
-    if encoding is None:
         raise InputError(f"{path.name} {_what_it_is(head, suffix)}")
-    if text.startswith("{"):
+    if head.decode(encoding, "replace").lstrip("\ufeff \r\n").startswith("{"):
         from .movesense import read_movesense
 
         return read_movesense(source, encoding)

@@ -45,6 +45,9 @@ def _eight_bit_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
+        text = head.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f]", text)) > 10 * text.count("\ufffd"):
+            return "utf-8"  # but for a stray byte
         for page, words in _CODE_PAGES.items():
             if re.search(words, head.decode(page, "replace").lower()):
                 return page

@@ -35,7 +35,7 @@ def header_of(path: Path) -> Path | None:
 
 
 def header_that_lists(path: Path) -> Path | None:
-    """The header of a signal file that has another stem than its record, such as `night_ecg`."""
+    """The header that lists a signal file, whose name starts with that of its record."""
     for header in sorted(path.parent.glob("*.hea")):
         if path.name.startswith(header.stem) and path.name.encode() in header.read_bytes().split():
             return header

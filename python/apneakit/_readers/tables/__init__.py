@@ -17,8 +17,8 @@ from .columns import Columns, load_columns
 from .devices import Device, identify
 from .grid import WAVEFORM_RATE, fit_grid, fit_readings, mean_step
 from .intervals import beats_from_intervals, rr_seconds
-from .layout import Layout, find_layout
-from .preamble import read_preamble
+from .layout import Layout, find_layout, first_lines
+from .preamble import is_apple, mend_apple, read_preamble
 from .roles import Roles, find_time_by_values, roles_by_label, roles_by_values
 from .timeline import ECG_RATES, row_times
 
@@ -45,26 +45,29 @@ def read_workbook(source: Source, options: Options) -> Contents:
 
 def _read_table(opener: Opener, source: Source, options: Options) -> Contents:
     contents = Contents(source.name)
-    layout = find_layout(opener, source.name, options)
+    lines = first_lines(opener, source.name)
+    if is_apple(lines):
+        opener = mend_apple(opener)
+        lines = first_lines(opener, source.name)
+    layout = find_layout(lines, source.name, options)
     preamble = read_preamble(layout.above, source.inner_name)
     device = identify(layout.names, layout.first_row)
     roles = roles_by_label(layout, device, options)
     contents.columns = roles.channels.copy()
     if preamble.is_apple and roles.channels:
         roles.ecg, device = roles.channels[0], Device(ecg_unit="µV")
-    numbers = [*roles.channels, *filter(None, [roles.time])]
+    numbers = [*roles.channels, *filter(None, [roles.time, roles.date])]
     if not numbers:
         roles_by_values(roles, {}, layout, None, source.name)
     columns = load_columns(opener, layout, numbers, roles.stamps, source.name)
     fs = preamble.fs or options.fs
 
     find_time_by_values(roles, columns.numbers, layout.has_header)
-    guessed = not roles.found
-    if guessed:
+    if not roles.found:
         roles_by_values(roles, columns.numbers, layout, fs, source.name)
     if roles.counter and fs and not (roles.time or roles.stamps or roles.rr):
         roles.time = roles.counter
-    _drop_rows_that_are_no_data(columns, roles, contents)
+    _drop_rows_that_are_no_data(columns, roles, len(layout.above) + 1, contents)
     times = row_times(columns, roles, device.dates, fs, options, contents)
     contents.start = contents.start or preamble.start
 
@@ -82,29 +85,37 @@ def _read_table(opener: Opener, source: Source, options: Options) -> Contents:
     return contents
 
 
-def _drop_rows_that_are_no_data(columns: Columns, roles: Roles, contents: Contents) -> None:
+def _drop_rows_that_are_no_data(
+    columns: Columns, roles: Roles, first_line: int, contents: Contents
+) -> None:
+    is_data = ~(columns.blank | columns.wordy)
+    if not is_data.any() and not columns.wordy.any():
+        raise EmptyFileError(f"{contents.name} has a header but no rows: export it again")
+    end = len(is_data) - int(np.argmax(is_data[::-1]))  # what follows is a footer
     for name in roles.found:
-        if name in columns.unread:
-            count, first = columns.unread[name]
-            if count >= 100 and np.mean(np.isnan(columns.numbers[name])) > 0.5:
+        row, cell = columns.unread.get(name, (end, ""))
+        is_missing = np.isnan(columns.numbers[name][:end])
+        if row < end:
+            example = f"{cell!r} in line {first_line + row}"
+            if is_missing.mean() > 0.9:
                 raise InputError(
-                    f"{contents.name}: column {name!r} is mostly not numbers, such as {first}:"
-                    " correct it, or choose another column"
+                    f"{contents.name}: column {name!r} holds no numbers, but text such as"
+                    f" {example}: correct it, or choose another column"
                 )
-            contents.warn(f"cells of {name!r} that are not numbers are missing values: {first}")
-    drop = columns.blank | columns.wordy
-    if drop.any() and not (roles.time or roles.stamps):
+            contents.warn(f"cells of {name!r} that are not numbers are missing values: {example}")
+        elif name == roles.ecg and is_missing.all():
+            raise EmptyFileError(f"{contents.name} has no values in {name!r}: export it again")
+    columns.keep(slice(end))
+    keep = ~columns.blank
+    if not keep.all() and not (roles.time or roles.stamps):
         # Without times, only their number tells stray empty rows from a stretch of no readings.
         edges = np.flatnonzero(np.diff(columns.blank, prepend=False, append=False)).reshape(-1, 2)
-        last = np.flatnonzero(~drop)[-1] if not drop.all() else 0
-        stretches = edges[(np.diff(edges)[:, 0] > 3) & (edges[:, 1] <= last)]
-        for begin, end in stretches:
-            drop[begin:end] = False
+        stretches = edges[(np.diff(edges)[:, 0] > 3) & (edges[:, 0] > 0)]
+        for begin, stop in stretches:
+            keep[begin:stop] = True
         if len(stretches):
             contents.warn(f"{np.diff(stretches).sum()} empty rows were read as missing values")
-    columns.keep(~drop)
-    if not len(columns.blank):
-        raise EmptyFileError(f"{contents.name} has a header but no rows: export it again")
+    columns.keep(keep)
 
 
 def _take_beat_times(values: Floats, label: str, options: Options, contents: Contents) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _NO_READING = re.compile(r"[-\u2013\u2014.?*]*|[-+]?(nan|inf)|#?n/?a|<na>|null|none|#\w+(/0)?[!?]")
@@ -9,7 +10,8 @@ _NUMBER = re.compile(
     r"""(?:'|="?)?(?P<number>[-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)"?"""
     r" ?(?:%|ms|s|[muµμ]v|bpm)?"
 )
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)['\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
+_ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -20,10 +22,12 @@ def is_no_reading(cell: str) -> bool:
 
 def numeral(cell: str) -> str | None:
     """A cell's number without its unit and spacing, or None if it holds none."""
-    text = _SPACED_THOUSANDS.sub("", cell.strip().lower().replace("\u2212", "-"))
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?", text):
-        text = text.replace(" ", "")
-    match = _NUMBER.fullmatch(text.replace("\u00a0", " "))
+    text = unicodedata.normalize("NFKC", cell).strip().lower().replace("\u2212", "-")
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[ '\u2019]", "", text)
+    elif negative := _ACCOUNTED.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    match = _NUMBER.fullmatch(text)
     if not match:
         return None
     number = match["number"]

@@ -31,9 +31,9 @@ class Columns:
     dates: Floats
     clock: Floats
     stamps: Stamps
-    blank: Mask  # rows with nothing in the columns that were read
-    wordy: Mask  # rows with text and no number, such as a second header or a footer
-    # For each column with cells that are no numbers: their count, and the first with its line.
+    blank: Mask  # empty rows, comments and second headers
+    wordy: Mask  # rows with text and no number, such as a footer
+    # For each column with cells that are no numbers, the row and the text of the first.
     unread: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def keep(self, rows: Mask | NDArray[np.intp] | slice) -> None:
@@ -59,31 +59,26 @@ def load_columns(
     for block in _blocks(opener, layout):
         frame = _parse(block, layout, list(index.values()), [index[s] for s in stamps], name)
         has_text, has_number = np.zeros((2, len(frame)), bool)
-        texts = {}
+        is_blank = frame.isna().to_numpy().all(axis=1)
         for label in numbers:
             cells = frame[index[label]]
             values, is_text = _to_floats(cells, layout.decimals[index[label]])
             grown[label].frombytes(values.tobytes())
             has_number |= ~np.isnan(values)
-            if is_text is not None:
+            if is_text is not None and is_text.any():
+                # A comment or a second header is no failed number.
+                rows, texts = np.flatnonzero(is_text), cells[is_text].astype(str).str.strip()
+                is_remark = ((texts == label) | texts.str.startswith("#")).to_numpy()
+                is_blank[rows[is_remark]] = True
                 has_text |= is_text
-                texts[label] = is_text
-        for label, is_text in texts.items():
-            cells = frame[index[label]]
-            for row in np.flatnonzero(is_text)[:1000].tolist():
-                cell = str(cells.iloc[row]).strip()
-                # A remark or a second header is no failed number.
-                if has_number[row] or re.match(r"[-+.,]?\d|^\S{1,6}$", cell):
-                    line = len(layout.above) + len(blank) + row + 1
-                    count, first = unread.get(label, (0, f"{cell[:30]!r} in line {line}"))
-                    if cell.casefold() != label.casefold():
-                        unread[label] = (count + 1, first)
-                        has_text[row] = False
+                if not is_remark.all() and label not in unread:
+                    first = np.argmin(is_remark)
+                    unread[label] = (len(blank) + int(rows[first]), texts.iloc[first][:30])
         if stamps:
             parsed = [parser.parse(frame[index[s]].to_numpy(object, na_value="")) for s in stamps]
             dates.frombytes(_first_known([day for day, _ in parsed]).tobytes())
             clock.frombytes(_first_known([time for _, time in parsed[::-1]]).tobytes())
-        blank += frame.isna().to_numpy().all(axis=1).tobytes()
+        blank += (is_blank & ~has_number).tobytes()
         wordy += (has_text & ~has_number).tobytes()
     return Columns(
         {label: np.frombuffer(values) for label, values in grown.items()},
@@ -117,7 +112,7 @@ def _blocks(opener: Opener, layout: Layout) -> Iterator[str]:
 def _parse(block: str, layout: Layout, used: list[int], texts: list[int], name: str) -> Any:
     if layout.separator == ONE_COLUMN:
         block = block.replace('""', "NaN")  # how pandas saves a missing value in a single column
-        if re.search(r"[,;\t]\n", block[:4096]):
+        if any(f"{mark}\n" in block for mark in ",;\t"):
             block = re.sub(r"[,;\t]+$", "", block, flags=re.MULTILINE)
     # A header of our own fixes the width, however short this block's rows are.
     header = layout.separator.join(map(str, range(len(layout.names))))

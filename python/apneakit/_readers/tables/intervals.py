@@ -66,7 +66,8 @@ def _gaps_by_stamps(
     after_gap = np.flatnonzero(np.diff(floor) > tolerance) + 1
     lost = np.repeat(np.append(0, floor[after_gap] - floor[0]), np.diff([0, *after_gap, len(lag)]))
     drift = np.abs(floor - floor[0] - lost).max()
-    if usual and drift > max(2 * tolerance, 10, 0.04 * ends[-1]):
+    is_ragged = len(after_gap) > max(10, 0.3 * len(lag))
+    if usual and (is_ragged or drift > max(2 * tolerance, 10, 0.04 * ends[-1])):
         raise InputError(
             f"{contents.name}: its intervals add up to {spell_duration(ends[-1])}, but its times"
             f" span {spell_duration(stamps[-1] - stamps[0])}, so it has not one row a beat:"

@@ -2,22 +2,15 @@
 
 import csv
 import re
-from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
 
 from ..._errors import InputError
-from ..channels import ecg_rank, spo2_rank
 from ..contents import EmptyFileError, Options, unique
 from ..text import Opener, tidy
-from . import labels
-from .cells import decimal_mark, is_no_reading, numeral
+from .cells import decimal_mark, numeral
+from .header import Kind, Row, column_kinds, find_header, is_data, is_known, kind_of, not_a_table
 from .preamble import is_apple
-from .stamps import is_stamp
-
-Kind = Literal["number", "stamp", "text", "empty"]
-Row = list[str]
 
 SPACES, ONE_COLUMN = " ", "\x1f"
 _SAMPLE = 2**16
@@ -35,17 +28,18 @@ class Layout:
     first_row: Row
 
 
-def find_layout(opener: Opener, name: str, options: Options) -> Layout:
-    lines = _first_lines(opener, name)
+def find_layout(lines: list[str], name: str, options: Options) -> Layout:
     apple = is_apple(lines)
     separator = _separator(lines, name, options, apple)
     rows = [_split(line, separator) for line in lines]
     filled = [row for row in rows if any(row)]
     if not filled:
         raise EmptyFileError(f"{name} is empty: export or copy it again")
-    kinds = _column_kinds(filled)
-    first, header = _find_header(rows, kinds, name)
-    body = [row for row in rows[first:] if _is_data(row, kinds)]
+    kinds = column_kinds(filled)
+    first, header = find_header(rows, kinds, name)
+    if apple:
+        first = next(k for k in range(first, len(rows)) if is_data(rows[k], kinds))
+    body = [row for row in rows[first:] if is_data(row, kinds)]
     names = [] if apple else _names(header, body, kinds, separator, name)
     width = max(len(names), len(kinds))
     unique_names: list[str] = []
@@ -63,25 +57,18 @@ def find_layout(opener: Opener, name: str, options: Options) -> Layout:
         bool(names),
         kinds,
         [options.decimal or mark or usual for mark in marks],
-        rows[first],
+        body[0],
     )
 
 
-def _first_lines(opener: Opener, name: str) -> list[str]:
+def first_lines(opener: Opener, name: str) -> list[str]:
     with opener() as file:
         text = file.read(_SAMPLE)
         text += file.readline(_LONGEST_LINE)
     lines = tidy(text).split("\n")
     if max(map(len, lines)) >= _LONGEST_LINE:
-        raise _not_a_table(name, "its lines are far too long for rows")
+        raise not_a_table(name, "its lines are far too long for rows")
     return lines
-
-
-def _not_a_table(name: str, cause: str) -> InputError:
-    return InputError(
-        f"{name} is not a recording that apneakit reads: {cause}. It reads WFDB, EDF, BDF,"
-        " oximeter files, and tables of ECG, RR or SpO2 with one row a sample or beat"
-    )
 
 
 def _split(line: str, separator: str) -> Row:
@@ -92,12 +79,6 @@ def _split(line: str, separator: str) -> Row:
         line = line.strip().rstrip(",;")
     cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
-
-
-def _kind(cell: str) -> Kind:
-    if numeral(cell):
-        return "number"
-    return "empty" if is_no_reading(cell) else "stamp" if is_stamp(cell) else "text"
 
 
 def _separator(lines: list[str], name: str, options: Options, apple: bool) -> str:
@@ -123,7 +104,7 @@ def _is_spaced(line: str) -> bool:
     return (
         len(cells) > 1
         and not numeral(line)
-        and all(_kind(cell) != "text" for cell in cells)
+        and all(kind_of(cell) != "text" for cell in cells)
         and not any("," in cell and not re.fullmatch(r"-?\d+,\d+", cell) for cell in cells)
     )
 
@@ -133,7 +114,7 @@ def _comma_is_in_numbers(lines: list[str], name: str, options: Options) -> bool:
     first = next(k for k, line in enumerate(lines) if "," in line and numeral(line))
     above = [line for line in lines[:first] if line.strip(", ") and not numeral(line)]
     header = [cell for cell in _split(above[-1], ",") if cell] if above else []
-    if options.decimal == "," or any(map(_is_known, header)):
+    if options.decimal == "," or any(map(is_known, header)):
         return options.decimal == "," or ("," not in above[-1].rstrip(", "))
     rows = [line.strip().split(",") for line in lines if numeral(line)]
     pairs = [row for row in rows if len(row) == 2]
@@ -152,94 +133,6 @@ def _comma_is_in_numbers(lines: list[str], name: str, options: Options) -> bool:
         f"{name}: line {first + 1}, {lines[first].strip()!r}, can be one number or two columns:"
         ' pass decimal="," (--decimal ,) for one, or decimal="." for two'
     )
-
-
-def _is_known(label: str) -> bool:
-    ranks = (ecg_rank(label), spo2_rank(label), labels.rr_rank(label))
-    return any(rank is not None for rank in ranks) or labels.is_time(label)
-
-
-def _column_kinds(filled: list[Row]) -> list[Kind]:
-    """Each column's usual kind, over the later rows that hold values."""
-    later = filled[len(filled) // 3 :]
-    rows = [[_kind(cell) for cell in row] for row in later[:: len(later) // 300 + 1]]
-    rows = [row for row in rows if "number" in row or "stamp" in row]
-    # In a short file, the later rows still reach into the title.
-    rows = rows[len(rows) // 2 :] if len(filled) < 30 else rows
-    kinds: list[Kind] = []
-    for index in range(max(map(len, rows), default=0)):
-        counts = Counter(row[index] for row in rows if index < len(row) and row[index] != "empty")
-        kinds.append(counts.most_common(1)[0][0] if counts else "empty")
-    while kinds and kinds[-1] == "empty":
-        kinds.pop()
-    return kinds
-
-
-def _is_data(row: Row, kinds: list[Kind]) -> bool:
-    """Whether a row has values, or marks for none, where the table has them."""
-    cells = [
-        (cell, kind) for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "stamp")
-    ]
-    if len(cells) < min(2, sum(kind in ("number", "stamp") for kind in kinds)):
-        return False
-    return any(cell for cell, _ in cells) and all(_kind(c) in (kind, "empty") for c, kind in cells)
-
-
-def _find_header(rows: list[Row], kinds: list[Kind], name: str) -> tuple[int, Row]:
-    """The index of the first row of values, and the header above it."""
-    numbered = [(index, row) for index, row in enumerate(rows) if any(row)]
-    # The table starts at the first long run of values; a title may hold a date or a number too.
-    run, first = 0, None
-    for position, (_, row) in enumerate(numbered):
-        if _is_data(row, kinds) and not all(map(is_no_reading, row) if len(row) > 1 else [False]):
-            run += 1
-            first = position if first is None else first
-            if run > 10:
-                break
-        else:
-            run = 0
-            before = [row for _, row in numbered[: first or 0]]
-            if any(map(_is_known, row)) and row not in before and position + 1 < len(numbered):
-                first = None
-    if first is None:
-        if len(numbered) <= 2 and any(_is_known(cell) for _, row in numbered for cell in row):
-            raise EmptyFileError(f"{name} has a header but no rows: export it again")
-        raise _not_a_table(name, "it has no rows of numbers")
-    above = [row for _, row in numbered[:first] if not all(map(is_no_reading, row))]
-    # Between the header and the values can stand a row of units, and rows that were cut off.
-    for depth, row in enumerate(reversed(above[-3:])):
-        wide = sum(map(bool, row)) >= min(2, len(kinds) - 1)
-        if wide and any(map(_is_known, row)) and not _is_units(row) and not _is_remark(row, kinds):
-            units = above[-depth] if depth else []
-            if _is_units(units) and len(units) == len(row):
-                row = [_with_unit(label, unit) for label, unit in zip(row, units, strict=True)]
-            return numbered[first][0], row
-    last = above[-1] if above else []
-    is_header = len(last) >= len(kinds) and not _is_remark(last, kinds)
-    is_header &= sum(map(bool, last)) >= min(2, len(kinds)) and "number" not in map(_kind, last)
-    # Over a single column, a sentence is a title, and may name the patient.
-    is_header &= (
-        len(kinds) > 1
-        or len(" ".join(last).split("(")[0].split()) == 1
-        or (labels.is_other_quantity(" ".join(last)))
-    )
-    return numbered[first][0], last if is_header else []
-
-
-def _is_remark(row: Row, kinds: list[Kind]) -> bool:
-    """Whether a line is a comment or a `key: value`, though it may mention a channel."""
-    text = " ".join(row)
-    return len(kinds) == 1 and (":" in text or "=" in text or len(text.split()) > 4)
-
-
-def _is_units(row: Row) -> bool:
-    unit = r"\W*(|[mnuµμ]?s|secs?|seconds|min|[muµμ]?v|bpm|1/min|[hms:.]{5,})\W*"
-    return any(row) and all(re.fullmatch(unit, cell.lower()) for cell in row)
-
-
-def _with_unit(label: str, unit: str) -> str:
-    unit = unit.strip("'()[] ")
-    return f"{label.strip(chr(39))} ({unit})" if unit else label
 
 
 def _names(header: Row, body: list[Row], kinds: list[Kind], separator: str, name: str) -> Row:

@@ -1,8 +1,12 @@
 """The rate, unit and start that the lines above a table give. Nothing else is taken from them."""
 
+import io
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
+
+from ..text import Opener
 
 _DECIMAL = r"(\d+(?:[.,]\d+)?)"
 _RATE = re.compile(
@@ -31,6 +35,13 @@ def is_apple(lines: list[str]) -> bool:
     """Whether a file starts like an Apple Watch ECG, in any language."""
     text = "\n".join(lines[:30])
     return bool(_APPLE_UNIT.search(text) and (_RATE.search(text) or _APPLE_RATE.search(text)))
+
+
+def mend_apple(opener: Opener) -> Opener:
+    """Apple's decimal comma is unquoted, so a spreadsheet saves each number as two cells."""
+    with opener() as file:
+        text = re.sub(r'(?<=\d)"?[,;\t] ?"? ?(?=\d)', ",", file.read())
+    return partial(io.StringIO, text)
 
 
 def read_preamble(lines: list[str], file_name: str) -> Preamble:

@@ -23,6 +23,7 @@ class Roles:
     channels: list[str] = field(default_factory=list)
     stamps: list[str] = field(default_factory=list)
     time: str | None = None
+    date: str | None = None  # a numeric one, beside stamps
     counter: str | None = None
     ecg: str | None = None
     spo2: str | None = None
@@ -49,6 +50,8 @@ def roles_by_label(layout: Layout, device: Device, options: Options) -> Roles:
     times = [name for name in free if kinds[name] == "number" and labels.is_time(name)]
     roles.time = next((name for name in times if labels.seconds_per_unit(name)), None)
     roles.time = roles.time or next((x for x in times if labels.words(x) != "date"), None)
+    if roles.stamps:
+        roles.date = next((name for name in times if labels.words(name) == "date"), None)
     free = [name for name in free if name not in times and labels.words(name) not in device.unused]
     if not roles.rr:
         roles.ecg = roles.ecg or best(free, ecg_rank)
@@ -59,9 +62,13 @@ def roles_by_label(layout: Layout, device: Device, options: Options) -> Roles:
         roles.spo2 = named(layout.names[device.spo2_column], free)
     if not roles.found:
         roles.beats = next(filter(labels.is_beats, free), None)
-    if not roles.found and not free and roles.time:
+    if not roles.found:
+        # A column with the right label and no numbers gets a message about its cells.
+        roles.ecg = best(layout.names, ecg_rank)
+        roles.spo2 = best(layout.names, spo2_rank)
+    if not roles.found and len(layout.names) == 1 and roles.time:
         roles.beats, roles.time = roles.time, None
-    roles.channels = [name for name in numeric if name in free or name in roles.found]
+    roles.channels = [name for name in layout.names if name in free or name in roles.found]
     return roles
 
 

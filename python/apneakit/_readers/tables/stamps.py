@@ -128,7 +128,7 @@ class Stamps:
         code: Any = np.nan
         seconds: Any = np.nan
         if "year" in part:
-            code = part["day"] * 1e6 + part.get("month", spelling.month) * 1e4 + part["year"]
+            code = date_code(part["year"], part.get("month", spelling.month), part["day"])
             code = -code if spelling.unordered else code
             self.dotted |= spelling.dotted
         if "h" in part:
@@ -162,6 +162,11 @@ def _equal_rows(shapes: NDArray[np.uint32]) -> list[NDArray[np.intp]]:
     order = np.argsort(keys, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
     return sorted(groups, key=lambda rows: rows[0])
+
+
+def date_code(year: Any, month: Any, day: Any) -> Any:
+    """A date as one number, which is negated where its fields may be in another order."""
+    return day * 1e6 + month * 1e4 + year
 
 
 def day_number(code: float, order: str) -> float:

@@ -15,9 +15,11 @@ from .columns import Columns
 from .grid import WAVEFORM_RATE, mean_step, thinned
 from .intervals import rr_seconds
 from .roles import Roles
+from .stamps import date_code
 
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 ECG_RATES = (40.0, 4200.0)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 def row_times(
@@ -31,6 +33,8 @@ def row_times(
     """Seconds from the first row, after bad and repeated rows are dropped. None without times."""
     if not roles.time and not roles.stamps:
         return None
+    if roles.date:
+        columns.dates = _numeric_dates(columns.numbers.pop(roles.date))
     _drop_rows_without_time(columns, roles, contents)
     _drop_second_copy(columns, contents)
     if roles.time and not roles.stamps and _unpack_digits(columns, roles.time):
@@ -84,11 +88,27 @@ def _drop_second_copy(columns: Columns, contents: Contents) -> None:
         contents.warn("it holds its rows twice, and the second copy was left out")
 
 
+def _numeric_dates(numbers: Floats) -> Floats:
+    """The date codes of 20310409, or of a spreadsheet's count of days. NaN for other numbers."""
+    codes = np.full(len(numbers), np.nan)
+    for number in np.unique(numbers[~np.isnan(numbers)] // 1)[:100].tolist():
+        if 30_000 < number < 80_000:
+            day = _SPREADSHEET_EPOCH + timedelta(days=number)
+            codes[numbers // 1 == number] = date_code(day.year, day.month, day.day)
+        elif 19700101 <= number < 21000101:
+            codes[numbers == number] = date_code(
+                number // 10_000, number // 100 % 100, number % 100
+            )
+    return codes
+
+
 def _unpack_digits(columns: Columns, label: str) -> bool:
     """Make stamps of numbers that spell a time, such as 20310409221500 or 221500."""
     counts = columns.numbers[label]
     dated = 19700101e6 < counts[0] < 21000101e6
     if labels.seconds_per_unit(label) or not (dated or 0 <= counts.min() <= counts.max() < 240000):
+        return False
+    if (thinned(counts) % 100 >= 60).any():
         return False
     day, time = np.divmod(counts, 1e6)
     hours, minutes, seconds = time // 10_000, time // 100 % 100, time % 100
@@ -96,8 +116,7 @@ def _unpack_digits(columns: Columns, label: str) -> bool:
         return False
     if not dated and (len(np.unique(thinned(seconds))) < 15 or np.ptp(counts) < 100):
         return False
-    code = day % 100 * 1e6 + day // 100 % 100 * 1e4 + day // 10_000
-    columns.dates = code if dated else np.full(len(counts), np.nan)
+    columns.dates = _numeric_dates(day)
     columns.clock, columns.stamps.has_seconds = hours * 3600 + minutes * 60 + seconds, True
     del columns.numbers[label]
     return True
@@ -123,9 +142,8 @@ def _counted_seconds(
         if clock is None:
             contents.start = datetime.fromtimestamp(0, UTC) + timedelta(seconds=first * unit)
     elif unit is None and 30_000 < first < 80_000 and step < 1e-3 and not roles.ecg:
-        # Spreadsheets count days from the end of 1899.
         counts, unit = np.round(counts * 86400, 2), 1.0
-        contents.start = datetime(1899, 12, 30) + timedelta(seconds=float(counts[0]))
+        contents.start = _SPREADSHEET_EPOCH + timedelta(seconds=float(counts[0]))
     elif unit is None and clock is not None and np.ptp(clock):
         return None
     unit = unit or _unit(step, first, columns, roles, fs, contents.name)
@@ -194,7 +212,7 @@ def _in_order(times: Floats, columns: Columns, roles: Roles, contents: Contents)
     if len(back):
         times = _sorted(times, steps, back, columns, contents)
     if times[0] and contents.start:
-        check_duration(abs(times[0]) / 2**14, contents.name)
+        check_duration(np.ptp(times), contents.name)
         contents.start += timedelta(seconds=times[0])
     times = times - times[0] if times[0] else times
     check_duration(times[-1], contents.name)
