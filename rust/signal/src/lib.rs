@@ -6,6 +6,7 @@ pub mod events;
 pub mod filter;
 pub mod grid;
 pub mod hrv;
+mod isa;
 pub mod qrs;
 pub mod resample;
 pub mod rhythm;

@@ -7,11 +7,15 @@ use std::sync::Arc;
 use realfft::num_complex::Complex;
 use realfft::{RealFftPlanner, RealToComplex};
 
+use crate::stats::{mean, sum_pairs};
+
 /// Estimates spectra by Welch's method. Make one and reuse it; a clone shares the FFT plan.
 #[derive(Clone)]
 pub struct Periodogram {
     fft: Arc<dyn RealToComplex<f64>>,
     taper: Vec<f64>,
+    /// 0, 1, 2 and so on, which is quicker to read than to convert.
+    ramp: Vec<f64>,
     input: Vec<f64>,
     output: Vec<Complex<f64>>,
     scratch: Vec<Complex<f64>>,
@@ -26,6 +30,7 @@ impl Periodogram {
         let hann = |index| (PI * (index as f64 + 0.5) / segment as f64).sin().powi(2);
         Self {
             taper: (0..segment).map(hann).collect(),
+            ramp: (0..segment).map(|index| index as f64).collect(),
             input: fft.make_input_vec(),
             output: fft.make_output_vec(),
             scratch: fft.make_scratch_vec(),
@@ -62,15 +67,13 @@ impl Periodogram {
 
     /// Adds one segment's squared magnitudes, and returns the energy of the taper that it used.
     fn add_segment(&mut self, values: &[f64]) -> f64 {
-        let (intercept, slope) = trend(values);
-        let mut weight = 0.0;
-        self.input.fill(0.0);
-        for (index, (value, taper)) in values.iter().zip(&self.taper).enumerate() {
-            if value.is_finite() {
-                self.input[index] = (value - intercept - slope * index as f64) * taper;
-                weight += taper * taper;
-            }
+        let (intercept, slope) = trend(&self.ramp, values);
+        self.input[values.len()..].fill(0.0);
+        let points = self.ramp.iter().zip(values).zip(&self.taper);
+        for (input, ((&x, &y), taper)) in self.input.iter_mut().zip(points) {
+            *input = if_present(y, (y - intercept - slope * x) * taper);
         }
+        let weight = sum_pairs(values, &self.taper, |y, taper| if_present(y, taper * taper));
         self.fft
             .process_with_scratch(&mut self.input, &mut self.output, &mut self.scratch)
             .expect("the plan made these buffers");
@@ -81,27 +84,22 @@ impl Periodogram {
     }
 }
 
-/// The intercept and slope of the least-squares line through the finite values.
-fn trend(values: &[f64]) -> (f64, f64) {
-    // Measured from the first value, a constant signal leaves exactly nothing.
-    let origin = values.iter().copied().find(|y| y.is_finite());
-    let origin = origin.unwrap_or(0.0);
-    let [mut count, mut sum_x, mut sum_y, mut sum_xx, mut sum_xy] = [0.0; 5];
-    for (index, value) in values.iter().enumerate() {
-        if value.is_finite() {
-            let (x, y) = (index as f64, value - origin);
-            count += 1.0;
-            sum_x += x;
-            sum_y += y;
-            sum_xx += x * x;
-            sum_xy += x * y;
-        }
+fn if_present(value: f64, term: f64) -> f64 {
+    if value.is_nan() { 0.0 } else { term }
+}
+
+/// The intercept and slope of the least-squares line through the values that are present.
+fn trend(ramp: &[f64], values: &[f64]) -> (f64, f64) {
+    let (mean_y, count) = (mean(values), values.len() as f64);
+    if mean_y.is_nan() && values.iter().any(|y| y.is_nan()) {
+        let present = ramp.iter().zip(values).filter(|(_, y)| !y.is_nan());
+        let (ramp, values): (Vec<f64>, Vec<f64>) = present.unzip();
+        return trend(&ramp, &values);
     }
-    if count < 2.0 {
-        return (origin, 0.0);
-    }
-    let slope = (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x);
-    (origin + (sum_y - slope * sum_x) / count, slope)
+    let mean_x = sum_pairs(ramp, values, |x, _| x) / count;
+    let spread = sum_pairs(ramp, values, |x, _| (x - mean_x).powi(2));
+    let slope = sum_pairs(ramp, values, |x, y| (x - mean_x) * (y - mean_y)) / spread.max(0.5);
+    (mean_y - slope * mean_x, slope)
 }
 
 /// A one-sided power spectrum. Bands are in hertz, and what a band without power lacks is NaN.
@@ -112,16 +110,22 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
+    fn indices(&self, band: Range<f64>) -> Range<usize> {
+        let index = |hertz: f64| ((hertz / self.resolution).ceil() as usize).min(self.power.len());
+        index(band.start.min(band.end))..index(band.end)
+    }
+
     /// The frequency and the power of each bin in `band`.
     fn bins(&self, band: Range<f64>) -> impl Iterator<Item = (f64, f64)> {
-        let index = |hertz: f64| ((hertz / self.resolution).ceil() as usize).min(self.power.len());
-        (index(band.start)..index(band.end))
-            .map(|bin| (bin as f64 * self.resolution, self.power[bin]))
+        let indices = self.indices(band);
+        let bins = (indices.start as u32..).zip(&self.power[indices]);
+        bins.map(|(bin, &power)| (f64::from(bin) * self.resolution, power))
     }
 
     /// The power in `band`, in the signal's unit squared: a sine of amplitude `a` has `a² / 2`.
     pub fn power(&self, band: Range<f64>) -> f64 {
-        self.bins(band).fold(0.0, |sum, (_, power)| sum + power)
+        let bins = &self.power[self.indices(band)];
+        sum_pairs(bins, bins, |power, _| power)
     }
 
     /// The frequency of the strongest bin in `band`.

@@ -1,13 +1,42 @@
 //! Small statistics that the feature tables share. What cannot be computed is NaN.
 
-/// The sum of `term` over pairs of values, in four lanes so that it vectorises.
+use crate::isa::vectorised;
+
+const LANES: usize = 8;
+
+/// `f64::min` in one instruction. It ignores a NaN in `new` only.
+pub(crate) fn smaller(old: f64, new: f64) -> f64 {
+    if new < old { new } else { old }
+}
+
+/// `f64::max` in one instruction. It ignores a NaN in `new` only.
+pub(crate) fn larger(old: f64, new: f64) -> f64 {
+    if new > old { new } else { old }
+}
+
+/// The lowest and the highest value that is not NaN.
+pub(crate) fn extremes(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let widen = |(low, high), value| (smaller(low, value), larger(high, value));
+    values.fold((f64::INFINITY, f64::NEG_INFINITY), widen)
+}
+
+/// The sum of `term` over pairs of values.
 pub(crate) fn sum_pairs(left: &[f64], right: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || sum_in_lanes(left, right, term),
+    )
+}
+
+/// The lanes fix the order of the additions, so every CPU gives the same sum.
+#[inline(always)]
+fn sum_in_lanes(left: &[f64], right: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let length = left.len().min(right.len());
-    let (left_fours, left_rest) = left[..length].as_chunks::<4>();
-    let (right_fours, right_rest) = right[..length].as_chunks::<4>();
-    let mut lanes = [0.0; 4];
-    for (left, right) in left_fours.iter().zip(right_fours) {
-        for lane in 0..4 {
+    let (left_chunks, left_rest) = left[..length].as_chunks::<LANES>();
+    let (right_chunks, right_rest) = right[..length].as_chunks::<LANES>();
+    let mut lanes = [0.0; LANES];
+    for (left, right) in left_chunks.iter().zip(right_chunks) {
+        for lane in 0..LANES {
             lanes[lane] += term(left[lane], right[lane]);
         }
     }
@@ -67,9 +96,12 @@ pub(crate) fn select(values: &mut [f64], share: f64) -> f64 {
 /// It ignores one or two outliers, yet follows a step or a slope exactly.
 pub(crate) fn median_around(values: &[f64], index: usize) -> f64 {
     let start = index.saturating_sub(2).min(values.len().saturating_sub(5));
-    let of_three = |a: f64, b: f64, c: f64| a.min(b).max(a.max(b).min(c));
+    let of_three = |a, b, c| larger(smaller(a, b), smaller(larger(a, b), c));
     match values[start..] {
-        [a, b, c, d, e, ..] => of_three(a.min(b).max(c.min(d)), a.max(b).min(c.max(d)), e),
+        [a, b, c, d, e, ..] => {
+            let low = larger(smaller(a, b), smaller(c, d));
+            of_three(low, smaller(larger(a, b), larger(c, d)), e)
+        }
         [a, b, c] | [a, b, c, _] => of_three(a, b, c),
         _ => values[index],
     }

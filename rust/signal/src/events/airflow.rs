@@ -2,13 +2,14 @@
 //!
 //! Depth is the distance from peak to trough, so the signal's unit, sign and offset do not matter.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use crate::filter::Filter;
 use crate::grid::check_duration;
 use crate::resample::resample;
 use crate::samples::check_positive;
-use crate::stats::{select, slope};
+use crate::stats::{extremes, larger, mean, select, smaller, sum_pairs};
 use crate::{Error, Result};
 
 /// An event lasts at least this many seconds.
@@ -54,8 +55,8 @@ pub(super) fn reductions(airflow: &[f64], fs: f64) -> Result<Vec<Reduction>> {
         let problem = format!("needs at least {SLOWEST_FS} Hz to show breaths, not {fs} Hz");
         return Err(Error::argument("airflow", problem));
     }
-    let flow = Filter::low_pass(CUTOFF, FS, 2)?.zero_phase(&resample(airflow, fs, FS)?);
-    let excursions: Vec<f64> = flow.windows(SHORTEST).step_by(HOP).map(excursion).collect();
+    let flow = Filter::low_pass(CUTOFF, FS, 2)?.zero_phase(&at_working_rate(airflow, fs)?);
+    let excursions = sliding_excursions(&flow);
     let mut blocks: Vec<f64> = flow.chunks(BLOCK).map(excursion).collect();
     // The largest breaths show which stretches are reduced. The breathing outside those is
     // stable, and its median is a baseline that sighs and gasps do not raise.
@@ -67,7 +68,7 @@ pub(super) fn reductions(airflow: &[f64], fs: f64) -> Result<Vec<Reduction>> {
     let mut found: Vec<Reduction> = Vec::new();
     for (span, baseline) in reduced_spans(&excursions, &stable) {
         let span = without_full_breaths(&flow, span, baseline);
-        let stretches = flow[span.clone()].windows(SHORTEST).step_by(HOP);
+        let stretches = flow[span.clone()].windows(SHORTEST).step_by(2 * HOP);
         let Some(quietest) = stretches.map(level_excursion).reduce(f64::min) else {
             continue;
         };
@@ -87,10 +88,20 @@ pub(super) fn reductions(airflow: &[f64], fs: f64) -> Result<Vec<Reduction>> {
     Ok(found)
 }
 
-/// The lowest and the highest value.
-fn extremes(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    let widen = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
-    values.fold((f64::INFINITY, f64::NEG_INFINITY), widen)
+/// A faster signal is averaged over each tenth of a second, which also cancels mains hum.
+fn at_working_rate(airflow: &[f64], fs: f64) -> Result<Vec<f64>> {
+    if fs < FS {
+        return resample(airflow, fs, FS);
+    }
+    let edge = |sample: usize| {
+        airflow
+            .len()
+            .min((sample as f64 * fs / FS).round() as usize)
+    };
+    let samples = 0..(airflow.len() as f64 * FS / fs) as usize;
+    Ok(samples
+        .map(|at| mean(&airflow[edge(at)..edge(at + 1)]))
+        .collect())
 }
 
 /// The distance from peak to trough, or NaN if a value is missing.
@@ -102,11 +113,41 @@ fn excursion(values: &[f64]) -> f64 {
     high - low
 }
 
-/// The excursion without the sensor's drift, which could hide a flat stretch.
+/// The excursion of the 10 s that start at each hop.
+fn sliding_excursions(flow: &[f64]) -> Vec<f64> {
+    // A missing sample makes the highest infinite. Each pass then doubles what an entry covers.
+    let mut lows = flow.to_vec();
+    let mut highs: Vec<f64> = flow
+        .iter()
+        .map(|&value| smaller(f64::INFINITY, value))
+        .collect();
+    let mut covered = 1;
+    while covered < SHORTEST {
+        let shift = covered.min(SHORTEST - covered);
+        for at in 0..flow.len().saturating_sub(shift) {
+            lows[at] = smaller(lows[at], lows[at + shift]);
+            highs[at] = larger(highs[at], highs[at + shift]);
+        }
+        covered += shift;
+    }
+    let starts = (0..(flow.len() + 1).saturating_sub(SHORTEST)).step_by(HOP);
+    let sizes = starts.map(|at| highs[at] - lows[at]);
+    sizes
+        .map(|size| if size.is_finite() { size } else { f64::NAN })
+        .collect()
+}
+
+/// The excursion of 10 s without the sensor's drift, which could hide a flat stretch.
 fn level_excursion(values: &[f64]) -> f64 {
-    let points = || (0..).map(f64::from).zip(values.iter().copied());
-    let drift = slope(points());
-    let (low, high) = extremes(points().map(|(at, value)| value - drift * at));
+    let ramp: [f64; SHORTEST] = from_fn(|at| at as f64 - (SHORTEST - 1) as f64 / 2.0);
+    let product = |a, b| a * b;
+    let drift = sum_pairs(&ramp, values, product) / sum_pairs(&ramp, &ramp, product);
+    let (low, high) = extremes(
+        values
+            .iter()
+            .zip(ramp)
+            .map(|(value, at)| value - drift * at),
+    );
     excursion(values).min(high - low)
 }
 

@@ -1,6 +1,6 @@
 //! Rules that tell ectopic, false and missed beats from the heart's own swings.
 
-use crate::stats::{mean, median_around, select};
+use crate::stats::{larger, mean, median_around, select, smaller};
 
 /// No sinus rhythm is faster than 200 beats a minute at rest.
 const SHORTEST_MS: f64 = 300.0;
@@ -53,7 +53,7 @@ fn adaptive(ms: &[f64]) -> Vec<bool> {
         let lively = TOLERATED_DIFFERENCES * select(&mut differences, 1.0 / 3.0);
         for index in start..end {
             let (interval, local) = (ms[index], median_around(ms, index));
-            let tolerance = lively.max(TOLERANCE.0 * local).min(TOLERANCE.1 * local);
+            let tolerance = smaller(TOLERANCE.1 * local, larger(TOLERANCE.0 * local, lively));
             odd[index] = (interval - local).abs() > tolerance;
             rejected[index] |= local - interval > tolerance
                 || interval - local > LONGEST_PAUSE * local
@@ -63,7 +63,7 @@ fn adaptive(ms: &[f64]) -> Vec<bool> {
             if index > 0 && index + 1 < ms.len() {
                 let (early, late) = (ms[index - 1] - interval, ms[index + 1] - interval);
                 let compensated = early > TOLERANCE.0 * local && late > 2.0 * TOLERANCE.1 * local;
-                if early.min(late) > tolerance || compensated {
+                if smaller(early, late) > tolerance || compensated {
                     rejected[index..index + 2].fill(true);
                 }
             }

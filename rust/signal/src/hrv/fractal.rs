@@ -41,14 +41,16 @@ fn box_variance(sums: &[[f64; 3]], scale: usize) -> f64 {
     let (per_point, per_spread) = (1.0 / size, 12.0 / (size * (size * size - 1.0)));
     let (mut middle, hop) = ((size - 1.0) / 2.0, scale / 2);
     let (mut total, mut boxes) = (0.0, 0_u32);
-    for start in (0..sums.len() - 1 - scale).step_by(hop) {
-        let (before, after) = (sums[start], sums[start + scale]);
+    let (befores, afters) = (&sums[..sums.len() - 1 - scale], &sums[scale..]);
+    let mut start = 0;
+    while let (Some(before), Some(after)) = (befores.get(start), afters.get(start)) {
         let sum = after[0] - before[0];
         let tilt = after[2] - before[2] - middle * sum;
         let residual = after[1] - before[1] - sum * sum * per_point - tilt * tilt * per_spread;
         total += residual;
         boxes += u32::from(residual > STRAIGHT);
         middle += hop as f64;
+        start += hop;
     }
     total * per_point / f64::from(boxes)
 }
@@ -65,12 +67,19 @@ pub(super) fn higuchi_dimension(ms: &[f64]) -> f64 {
 fn curve_length(ms: &[f64], lag: usize) -> f64 {
     let distance = |a: f64, b: f64| (a - b).abs();
     let all = sum_pairs(ms, &ms[lag..], distance);
-    // The first few curves have one step more than the others.
+    // The first few curves have one step more than the others. Only the rarer kind is walked.
     let (steps, longer_curves) = (ms.len() / lag - 1, ms.len() % lag);
-    let mut longer = 0.0;
-    for curve in 0..longer_curves {
-        let starts = (curve..ms.len() - lag).step_by(lag);
-        longer += starts.map(|at| distance(ms[at], ms[at + lag])).sum::<f64>();
-    }
+    let curve = |first: usize| {
+        let (mut at, mut length) = (first + lag, 0.0);
+        while at < ms.len() {
+            length += distance(ms[at - lag], ms[at]);
+            at += lag;
+        }
+        length
+    };
+    let longer = match 2 * longer_curves <= lag {
+        true => (0..longer_curves).map(curve).sum::<f64>(),
+        false => all - (longer_curves..lag).map(curve).sum::<f64>(),
+    };
     (longer / (steps + 1) as f64 + (all - longer) / steps as f64) / lag.pow(3) as f64
 }

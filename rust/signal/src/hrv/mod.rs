@@ -18,6 +18,7 @@ mod ectopic;
 mod fractal;
 mod frequency;
 mod poincare;
+mod regularity;
 mod series;
 mod tachogram;
 mod time;

@@ -3,7 +3,8 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use super::window::{Window, direction};
-use crate::stats::{deviation, sum_pairs};
+use crate::isa::vectorised;
+use crate::stats::{deviation, mean_of};
 
 #[rustfmt::skip]
 pub(super) const NAMES: [&str; 14] = [
@@ -40,27 +41,49 @@ pub(super) fn features(window: &Window) -> [f64; 14] {
 
 /// The indices of Guzik, of Porta, of slope and of area, in percent.
 fn asymmetry(differences: &[f64], sums: &[f64]) -> [f64; 4] {
-    let points = || differences.iter().zip(sums);
-    let angles: Vec<f64> = points().map(|(d, sum)| arctangent(d / sum)).collect();
+    let angles = vectorised(
+        #[inline(always)]
+        || angles(differences, sums),
+    );
+    let points = differences.iter().zip(sums).zip(&angles);
     let sector = |((d, sum), angle): ((&f64, &f64), &f64)| angle * (d * d + sum * sum);
-    let sectors: Vec<f64> = points().zip(&angles).map(sector).collect();
-    let shortenings: Vec<f64> = (differences.iter())
-        .map(|&difference| f64::from(-direction(difference)))
-        .collect();
-    [differences, &shortenings, &angles, &sectors].map(|signed| {
-        let size = sum_pairs(signed, signed, |value, _| value.abs());
-        50.0 + 50.0 * sum_pairs(signed, signed, |value, _| value) / size
-    })
+    let sectors: Vec<f64> = points.map(sector).collect();
+    let percent_above =
+        |signed: &[f64]| 50.0 + 50.0 * mean_of(signed, |value| value) / mean_of(signed, f64::abs);
+    let share = |heading| {
+        differences
+            .iter()
+            .filter(|&&d| direction(d) == heading)
+            .count() as f64
+    };
+    let (below, above) = (share(-1), share(1));
+    [
+        percent_above(differences),
+        100.0 * below / (below + above),
+        percent_above(&angles),
+        percent_above(&sectors),
+    ]
 }
 
-/// `atan`, by its series where nearly all points lie: close to the line of identity.
-fn arctangent(ratio: f64) -> f64 {
-    const SERIES: [f64; 6] = [-1.0 / 11.0, 1.0 / 9.0, -1.0 / 7.0, 0.2, -1.0 / 3.0, 1.0];
-    if ratio.abs() > 0.125 {
-        return ratio.atan();
+/// The angle of each point from the line of identity.
+#[inline(always)]
+fn angles(differences: &[f64], sums: &[f64]) -> Vec<f64> {
+    // Nearly all are small enough for the series of the arctangent, which vectorises.
+    const SERIES: [f64; 5] = [1.0 / 9.0, -1.0 / 7.0, 0.2, -1.0 / 3.0, 1.0];
+    let mut angles = vec![0.0; sums.len()];
+    for ((angle, difference), sum) in angles.iter_mut().zip(differences).zip(sums) {
+        let ratio = difference / sum;
+        *angle = ratio
+            * SERIES
+                .iter()
+                .fold(-1.0 / 11.0, |sum, term| sum * (ratio * ratio) + term);
     }
-    let square = ratio * ratio;
-    ratio * SERIES.iter().fold(0.0, |sum, term| sum * square + term)
+    for ((angle, difference), sum) in angles.iter_mut().zip(differences).zip(sums) {
+        if angle.abs() > 0.125 {
+            *angle = (difference / sum).atan();
+        }
+    }
+    angles
 }
 
 /// Costa's PIP, IALS, PSS and PAS, as fractions.

@@ -99,7 +99,7 @@ fn draw_spline(times: &[f64], values: &[f64], start: f64, samples: &mut [f64]) {
     let first = ((times[0] - start) * Tachogram::FS).ceil() as usize;
     let mut knot = 0;
     for (index, sample) in samples.iter_mut().enumerate().skip(first) {
-        let time = start + index as f64 / Tachogram::FS;
+        let time = start + f64::from(index as u32) / Tachogram::FS;
         if time > times[knots - 1] || knots < 2 {
             break;
         }
@@ -119,8 +119,11 @@ fn dips(cyclic: &[f64], values: &[f64]) -> Vec<(usize, f64)> {
     let (mut start, mut peak) = (0, None);
     // NaN has no sign, so each missing sample is a lobe by itself, and forgets the peak.
     for lobe in cyclic.chunk_by(|before, after| before * after > 0.0) {
-        let further = |&a: &usize, &b: &usize| cyclic[a].abs().total_cmp(&cyclic[b].abs());
-        let extreme = (start..start + lobe.len()).max_by(further).unwrap_or(start);
+        let further = |best: (usize, f64), (at, value): (usize, &f64)| match value.abs() > best.1 {
+            true => (at, value.abs()),
+            false => best,
+        };
+        let (extreme, _) = (start..).zip(lobe).fold((start, 0.0), further);
         start += lobe.len();
         if let Some(peak) = peak {
             let depth = cyclic[peak] - cyclic[extreme];

@@ -2,7 +2,7 @@
 
 use super::series::TIE_MS;
 use super::window::Window;
-use crate::stats::{deviation, mean, mean_of, quantile, shape};
+use crate::stats::{deviation, larger, mean, mean_of, quantile, shape, smaller};
 
 #[rustfmt::skip]
 pub(super) const NAMES: [&str; 24] = [
@@ -63,8 +63,8 @@ fn median_distance(sorted: &[f64], centre: f64) -> f64 {
     // The nearest `count` values are neighbours, so the tightest such stretch reaches the last.
     let reach = |count: usize| {
         let stretches = sorted.windows(count);
-        let reaches = stretches.map(|near| (centre - near[0]).max(near[count - 1] - centre));
-        reaches.fold(f64::INFINITY, f64::min)
+        let reaches = stretches.map(|near| larger(centre - near[0], near[count - 1] - centre));
+        reaches.fold(f64::INFINITY, smaller)
     };
     (reach(sorted.len().div_ceil(2)) + reach(sorted.len() / 2 + 1)) / 2.0
 }

@@ -13,6 +13,8 @@ pub(super) struct Window<'a> {
     /// The span, as samples of the tachogram.
     pub samples: Range<usize>,
     pub ms: &'a [f64],
+    /// Whether each directly follows the one before.
+    pub joined: &'a [bool],
     /// The stretches of `ms` in which each interval directly follows the one before.
     pub runs: Vec<&'a [f64]>,
     /// The successive differences within those stretches.
@@ -37,12 +39,12 @@ impl<'a> Window<'a> {
         if first >= last || series.usable_seconds(start, end) < (end - start) / 2.0 - 1e-6 {
             return None;
         }
-        let ms = &normal.ms[first..last];
+        let (ms, joined) = (&normal.ms[first..last], &normal.joined[first..last]);
         let (mut runs, mut rest) = (Vec::new(), ms);
         let mut differences = Vec::with_capacity(ms.len());
-        for joined in normal.joined[first..last].chunk_by(|_, &joined| joined) {
+        for links in joined.chunk_by(|_, &joined| joined) {
             let run;
-            (run, rest) = rest.split_at(joined.len());
+            (run, rest) = rest.split_at(links.len());
             differences.extend(run.iter().zip(&run[1..]).map(|(a, b)| b - a));
             runs.push(run);
         }
@@ -50,6 +52,7 @@ impl<'a> Window<'a> {
             series,
             samples: series.tachogram().between(start, end),
             ms,
+            joined,
             runs,
             differences,
             mean: mean(ms),

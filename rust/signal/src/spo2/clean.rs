@@ -72,15 +72,16 @@ fn is_possible(reading: f64) -> bool {
     (POSSIBLE.0..=POSSIBLE.1).contains(&reading)
 }
 
+fn is_constant(readings: &[f64]) -> bool {
+    let same = |same, &reading| same & (reading == readings[0]);
+    readings.iter().fold(true, same)
+}
+
 fn standard(readings: &[f64], fs: f64, seconds: usize, keep_flat: bool) -> Vec<f64> {
     let noisy = noisy_blocks(readings);
     let keep = |index: usize| is_possible(readings[index]) && !noisy[index / NOISE_BLOCK];
     // The median ignores the readings on the way down to an error code.
-    let typical = |second: &mut [f64]| match second {
-        [first, rest @ ..] if rest.iter().all(|other| other == first) => *first,
-        _ => select(second, 0.5),
-    };
-    let mut values = resampled(readings, fs, seconds, keep, typical);
+    let mut values = resampled(readings, fs, seconds, keep, |second| select(second, 0.5));
     drop_jumps(&mut values, (1.0 / fs).max(1.0));
     drop_stuck(&mut values, keep_flat);
     values
@@ -109,6 +110,10 @@ fn resampled(
     let one = |second| {
         let start = index(second);
         let end = index(second + 1).max(start + 1).min(readings.len());
+        // Fast recorders mostly repeat one reading for the whole second.
+        if start < end && is_constant(&readings[start..end]) && keep(start) && keep(end - 1) {
+            return readings[start].min(100.0);
+        }
         kept.clear();
         kept.extend((start..end).filter(|&at| keep(at)).map(|at| readings[at]));
         if kept.is_empty() || 2 * kept.len() < end - start {
@@ -126,7 +131,7 @@ fn noisy_blocks(readings: &[f64]) -> Vec<bool> {
         // A short last block borrows from the one before.
         let end = readings.len().min(start + NOISE_BLOCK);
         let block = &readings[end.saturating_sub(NOISE_BLOCK)..end];
-        if block.iter().all(|&reading| reading == block[0]) {
+        if is_constant(block) {
             return false;
         }
         possible.clear();

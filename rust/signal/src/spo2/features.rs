@@ -6,7 +6,7 @@ use super::desaturation::Levels;
 use super::{Desaturation, LOW, Spo2Series, percent_below, usable};
 use crate::grid::Grid;
 use crate::spectrum::Periodogram;
-use crate::stats::{deviation, forbid_infinity, mean, mean_of, quantile, shape};
+use crate::stats::{deviation, extremes, forbid_infinity, larger, mean, mean_of, quantile, shape};
 
 /// The columns of [`features`].
 #[rustfmt::skip]
@@ -149,10 +149,7 @@ fn steepest(values: &[f64]) -> [f64; 2] {
         // Any gap within the lag covers its middle, whose NaN then spoils the change.
         let change = |span: &[f64]| sign * (span[lag] - span[0]) + 0.0 * span[lag / 2];
         let changes = values.windows(lag + 1).map(change);
-        changes.fold(
-            0.0,
-            |most, change| if change > most { change } else { most },
-        )
+        changes.fold(0.0, larger)
     })
 }
 
@@ -174,8 +171,7 @@ fn centre(values: &[f64], baseline: f64) -> [f64; 5] {
     if present.is_empty() {
         return [f64::NAN; 5];
     }
-    let lowest = present.iter().copied().fold(f64::INFINITY, f64::min);
-    let highest = present.iter().copied().fold(lowest, f64::max);
+    let (lowest, highest) = extremes(usable(values));
     let [fall, rise] = steepest(values);
     let spread = deviation(&present);
     [highest - lowest, spread, fall, rise, baseline - lowest]
