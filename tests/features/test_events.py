@@ -116,7 +116,9 @@ def test_real_healthy_airflow_has_no_event_until_one_is_put_in(number):
     flow[150_000:175_000] = np.median(flow)
     events = score(flow, 1000)
     assert list(events.label) == ["apnea"]
-    assert (events.onset[0], events.duration[0]) == pytest.approx((150, 25), abs=5)
+    # Real breaths that are shallow, next to the pause, belong to the event.
+    assert 140 < events.onset[0] < 151
+    assert 174 < events.onset[0] + events.duration[0] < 185
 
 
 def test_bad_input_is_named():

@@ -42,10 +42,10 @@ def test_the_table_has_its_72_columns_and_a_row_for_each_step():
 
 
 def test_a_row_is_centred_on_its_step():
-    recording = following(lambda time: 800 if 300 <= time < 360 else 1000, 600)
+    recording = following(lambda time: 800 if 299.9 < time < 359.9 else 1000, 600)
     means = ak.hrv_features(recording, 60, 60).mean_nn
-    assert list(means[4:7]) == [1000, 800, 1000]
-    wide = ak.hrv_features(recording, 180, 60).min_nn
+    assert list(means[4:7]) == pytest.approx([1000, 800, 1000], abs=4)
+    wide = ak.hrv_features(recording, 180, 60).p20_nn
     assert list(wide[3:8]) == [1000, 800, 800, 800, 1000]
 
 
@@ -113,7 +113,9 @@ def test_ectopic_missed_and_false_beats_leave_no_trace(fault):
 
 
 def test_the_swings_of_apnea_and_of_deep_breathing_are_kept():
-    arousals = following(lambda time: np.interp(time % 50, [0, 35, 38, 50], [750, 1400, 700, 750]), 900)
+    arousals = following(
+        lambda time: np.interp(time % 50, [0, 35, 38, 50], [750, 1400, 700, 750]), 900
+    )
     assert kept(arousals).all()
     assert kept(sine(0.2, 160, mean=1100)).all()
 

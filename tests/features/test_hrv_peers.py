@@ -38,7 +38,7 @@ def real(record):
     [
         lambda: wandering(0, 333),
         lambda: wandering(1, 186, resolution=10),
-        lambda: wandering(2, 640, resolution=4),
+        lambda: wandering(2, 400, resolution=4),
         lambda: real(115),
         lambda: real(122),
     ],

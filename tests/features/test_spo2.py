@@ -69,7 +69,9 @@ def test_every_rate_and_resolution_gives_the_same_events(fs, stored):
     assert ak.oximetry(recording).usable_hours == 1
 
 
-@pytest.mark.parametrize(("depth", "drop", "count"), [(2.8, 3, 0), (3, 3, 10), (3, 4, 0), (4, 4, 10)])
+@pytest.mark.parametrize(
+    ("depth", "drop", "count"), [(2.8, 3, 0), (3, 3, 10), (3, 4, 0), (4, 4, 10)]
+)
 def test_drop_is_the_least_fall(depth, drop, count):
     events = ak.desaturations(night(dipping(depth=depth)), drop)
     assert list(events.columns) == ["onset", "duration", "nadir", "depth"]
@@ -170,7 +172,9 @@ def test_any_readings_give_ordered_events_and_no_infinity(seed):
     for artefacts in ("standard", "hassan"):
         events = ak.desaturations(recording, artefacts=artefacts)
         assert (events.depth >= 2.95).all()
-        assert ((events.onset + events.duration).to_numpy()[:-1] <= events.onset.to_numpy()[1:]).all()
+        assert (
+            (events.onset + events.duration).to_numpy()[:-1] <= events.onset.to_numpy()[1:]
+        ).all()
         for window in (0.5, 5, 300):
             table = ak.spo2_features(recording, window, 11, artefacts=artefacts)
             assert not np.isinf(table).any(axis=None)

@@ -64,7 +64,8 @@ fn adaptive(ms: &[f64]) -> Vec<bool> {
                 let (early, late) = (ms[index - 1] - interval, ms[index + 1] - interval);
                 let compensated = early > TOLERANCE.0 * local && late > 2.0 * TOLERANCE.1 * local;
                 if smaller(early, late) > tolerance || compensated {
-                    rejected[index..index + 2].fill(true);
+                    let is_couplet = index > 1 && ms[index - 2] - ms[index - 1] > tolerance;
+                    rejected[index - usize::from(is_couplet)..index + 2].fill(true);
                 }
             }
         }
