@@ -3,9 +3,9 @@
 import warnings
 
 import sleepecg
-from harness import Figure, best_times, data_folder, table
 
 import apneakit as ak
+from harness import Figure, best_times, data_folder, table
 
 WINDOW, STEP = 300, 60
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import need_data
 
 import apneakit as ak
+from support import need_data
 
 
 def breathing(*reductions, fs=10, period=4, seconds=900):

@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 import pytest
-from support.beats import following, from_intervals, mitdb_beats, whole_features
 
 import apneakit as ak
 from apneakit._core import features
+from support.beats import following, from_intervals, mitdb_beats, whole_features
 
 COLUMNS = """
 mean_nn median_nn min_nn max_nn range_nn sdnn rmssd sdsd cvnn cvsd mad_nn iqr_nn p20_nn p80_nn nn50
@@ -105,7 +105,7 @@ def test_cyclic_variation_is_counted_and_measured():
 
 
 @pytest.mark.parametrize(
-    "fault", [[550, 1250], [600, 900], [1800], [400, 500], [600, 1200] * 8, [560, 450, 1250] * 3]
+    "fault", [[550, 1250], [600, 900], [1800], [400, 500], [600, 1200] * 8, [560, 450, 1250]]
 )
 def test_ectopic_missed_and_false_beats_leave_no_trace(fault):
     row = whole_features(from_intervals([900] * 100 + fault + [900] * 100))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import interpolate, signal, stats
+
 from support import need_module
 from support.beats import from_intervals, mitdb_beats, whole_features
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import need_data
-from support.beats import from_intervals, mitdb_beats
 
 import apneakit as ak
 from apneakit._core.features import rhythm
+from support import need_data
+from support.beats import from_intervals, mitdb_beats
 
 FIBRILLATION, PACING, ECTOPY = "atrial fibrillation", "pacing", "frequent ectopy"
 

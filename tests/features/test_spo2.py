@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import need_data
 
 import apneakit as ak
 from apneakit._spo2 import clean_spo2
+from support import need_data
 
 
 def night(values, fs=1):

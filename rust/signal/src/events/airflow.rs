@@ -18,6 +18,8 @@ pub(super) const SHORTEST_SECONDS: f64 = 10.0;
 pub(super) const SLACK: f64 = 0.01;
 /// A hypopnea leaves at most this share of the baseline excursion.
 const REDUCED: f64 = 0.7;
+/// Normal breathing stays above this share of the gasps that follow an apnea.
+const CLEARLY_REDUCED: f64 = 0.45;
 
 /// The working rate in hertz. Lengths below are in its samples.
 const FS: f64 = 10.0;
@@ -61,12 +63,12 @@ pub(super) fn reductions(airflow: &[f64], fs: f64) -> Result<Vec<Reduction>> {
     // The largest breaths show which stretches are reduced. The breathing outside those is
     // stable, and its median is a baseline that sighs and gasps do not raise.
     let rough = baselines(&blocks, third_largest);
-    for (span, _) in reduced_spans(&excursions, &rough) {
+    for (span, _) in reduced_spans(&excursions, &rough, CLEARLY_REDUCED) {
         blocks[span.start.div_ceil(BLOCK)..span.end / BLOCK].fill(f64::NAN);
     }
     let stable = baselines(&blocks, |blocks| select(blocks, 0.5));
     let mut found: Vec<Reduction> = Vec::new();
-    for (span, baseline) in reduced_spans(&excursions, &stable) {
+    for (span, baseline) in reduced_spans(&excursions, &stable, REDUCED + SLACK) {
         let span = without_full_breaths(&flow, span, baseline);
         let stretches = flow[span.clone()].windows(SHORTEST).step_by(2 * HOP);
         let Some(quietest) = stretches.map(level_excursion).reduce(f64::min) else {
@@ -183,12 +185,12 @@ fn baselines(blocks: &[f64], typical: impl Fn(&mut [f64]) -> f64) -> Vec<f64> {
 }
 
 /// The samples of each run of reduced 10 s stretches, and the baseline at its start.
-fn reduced_spans(excursions: &[f64], baselines: &[f64]) -> Vec<(Range<usize>, f64)> {
+fn reduced_spans(excursions: &[f64], baselines: &[f64], share: f64) -> Vec<(Range<usize>, f64)> {
     let mut spans = Vec::new();
     let mut hop = 0;
     while hop < excursions.len() {
         let baseline = baselines[hop * HOP / BLOCK];
-        let reduced = |&&excursion: &&f64| excursion <= (REDUCED + SLACK) * baseline;
+        let reduced = |&&excursion: &&f64| excursion <= share * baseline;
         let hops = excursions[hop..].iter().take_while(reduced).count();
         // Without a breath on both sides, a sensor that is off looks the same.
         let breath_at = |hop: usize| excursions.get(hop).is_some_and(|size| !size.is_nan());
