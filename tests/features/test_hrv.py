@@ -105,7 +105,7 @@ def test_cyclic_variation_is_counted_and_measured():
 
 
 @pytest.mark.parametrize(
-    "fault", [[550, 1250], [600, 900], [1800], [400, 500], [600, 1200] * 8, [560, 450, 1250]]
+    "fault", [[550, 1250], [600, 900], [1800], [400, 500], [600, 1200] * 8, [560, 450, 1250] * 3]
 )
 def test_ectopic_missed_and_false_beats_leave_no_trace(fault):
     row = whole_features(from_intervals([900] * 100 + fault + [900] * 100))

@@ -62,7 +62,8 @@ fn adaptive(ms: &[f64]) -> Vec<bool> {
             // neighbours. The interval after a premature beat starts on it, and goes with it.
             if index > 0 && index + 1 < ms.len() {
                 let (early, late) = (ms[index - 1] - interval, ms[index + 1] - interval);
-                let compensated = early > TOLERANCE.0 * local && late > 2.0 * TOLERANCE.1 * local;
+                let compensated =
+                    early > TOLERANCE.0 * ms[index - 1] && late > 2.0 * TOLERANCE.1 * local;
                 if smaller(early, late) > tolerance || compensated {
                     let is_couplet = index > 1 && ms[index - 2] - ms[index - 1] > tolerance;
                     rejected[index - usize::from(is_couplet)..index + 2].fill(true);
