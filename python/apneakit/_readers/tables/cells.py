@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _NO_READING = re.compile(r"[-\u2013\u2014.?*]*|[-+]?(nan|inf)|#?n/?a|<na>|null|none|#\w+(/0)?[!?]")
 _NUMBER = re.compile(
@@ -20,6 +21,7 @@ def is_no_reading(cell: str) -> bool:
     return bool(_NO_READING.fullmatch(cell.strip().lower()))
 
 
+@lru_cache(maxsize=4096)
 def numeral(cell: str) -> str | None:
     """A cell's number without its unit and spacing, or None if it holds none."""
     text = unicodedata.normalize("NFKC", cell).strip().lower().replace("\u2212", "-")

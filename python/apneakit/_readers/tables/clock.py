@@ -41,13 +41,15 @@ def clock_seconds(
             return seconds - seconds[0]
     else:
         assert first_day is not None
-        seconds = seconds + (days - first_day) * _DAY
+        days -= first_day
+        days *= _DAY
+        seconds += days
         # Some exports keep the evening's date all night.
-        if (days == first_day).all():
+        if not days.any():
             seconds = np.unwrap(seconds, period=_DAY) if np.ptp(seconds) > 23 * _HOUR else seconds
     start = datetime.fromordinal(int(first_day)) + timedelta(seconds=round(seconds[0], 6))
     contents.start = start.replace(tzinfo=stamps.zone)
-    seconds = seconds - seconds[0]
+    seconds -= seconds[0]
     if stamps.zone is None:
         _undo_daylight_saving(seconds, start, options.timezone, contents)
     return seconds
@@ -57,14 +59,14 @@ def _days(
     columns: Columns, usual_order: str | None, options: Options, contents: Contents
 ) -> Floats | None:
     """Each row's date as an ordinal, in the one order that makes sense of them all."""
-    dates = np.nan_to_num(columns.dates)
+    dates = np.nan_to_num(columns.dates) if np.isnan(columns.dates).any() else columns.dates
     if not dates.any():
         return None
-    changes = np.flatnonzero(np.diff(dates, prepend=np.inf))
+    changes = np.append(0, np.flatnonzero(dates[1:] != dates[:-1]) + 1)
     codes, inverse = np.unique(dates[changes], return_inverse=True)
     readings = {}
     for order in [options.dates] if options.dates else ["dmy", "mdy", "ymd"]:
-        days = np.array([day_number(code, order) for code in codes])
+        days = np.array([day_number(code, order) for code in codes], np.float64)
         if not np.isnan(days[codes != 0]).any():
             readings[order] = days
     if not readings:

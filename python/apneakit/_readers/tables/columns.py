@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._arrays import Floats
@@ -19,7 +20,7 @@ from .cells import to_number
 from .layout import ONE_COLUMN, SPACES, Layout
 from .stamps import Stamps
 
-_BLOCK = 2**21
+_BLOCK = 2**20
 Mask = NDArray[np.bool_]
 
 
@@ -57,25 +58,31 @@ def load_columns(
     dates, clock, blank, wordy = array("d"), array("d"), bytearray(), bytearray()
     parser, unread = Stamps(), dict[str, tuple[int, str]]()
     for block in _blocks(opener, layout):
-        frame = _parse(block, layout, list(index.values()), [index[s] for s in stamps], name)
+        raw = _encoded(block, layout)
+        leading = _leading_cells(raw, layout) if [index[s] for s in stamps] == [0] else None
+        texts = [index[s] for s in stamps] if leading is None else []
+        frame = _parse(raw, layout, [index[label] for label in numbers] + texts, texts, name)
         has_text, has_number = np.zeros((2, len(frame)), bool)
-        is_blank = frame.isna().to_numpy().all(axis=1)
+        is_blank = frame.isna().to_numpy().all(axis=1) & (leading is None)
         for label in numbers:
             cells = frame[index[label]]
             values, is_text = _to_floats(cells, layout.decimals[index[label]])
-            grown[label].frombytes(values.tobytes())
+            grown[label].frombytes(values.data.cast("B"))
             has_number |= ~np.isnan(values)
             if is_text is not None and is_text.any():
                 # A comment or a second header is no failed number.
-                rows, texts = np.flatnonzero(is_text), cells[is_text].astype(str).str.strip()
-                is_remark = ((texts == label) | texts.str.startswith("#")).to_numpy()
+                rows, words = np.flatnonzero(is_text), cells[is_text].astype(str).str.strip()
+                is_remark = ((words == label) | words.str.startswith("#")).to_numpy()
                 is_blank[rows[is_remark]] = True
                 has_text |= is_text
                 if not is_remark.all() and label not in unread:
                     first = np.argmin(is_remark)
-                    unread[label] = (len(blank) + int(rows[first]), texts.iloc[first][:30])
+                    unread[label] = (len(blank) + int(rows[first]), words.iloc[first][:30])
         if stamps:
-            parsed = [parser.parse(frame[index[s]].to_numpy(object, na_value="")) for s in stamps]
+            spelled = [frame[k].to_numpy(object, na_value="") for k in texts]
+            parsed = [
+                parser.parse(column) for column in (spelled if leading is None else [leading])
+            ]
             dates.frombytes(_first_known([day for day, _ in parsed]).tobytes())
             clock.frombytes(_first_known([time for _, time in parsed[::-1]]).tobytes())
         blank += (is_blank & ~has_number).tobytes()
@@ -109,17 +116,38 @@ def _blocks(opener: Opener, layout: Layout) -> Iterator[str]:
             yield tidy(block)
 
 
-def _parse(block: str, layout: Layout, used: list[int], texts: list[int], name: str) -> Any:
+def _encoded(block: str, layout: Layout) -> bytes:
     if layout.separator == ONE_COLUMN:
-        block = block.replace('""', "NaN")  # how pandas saves a missing value in a single column
-        if any(f"{mark}\n" in block for mark in ",;\t"):
+        if '"' in block:
+            block = block.replace('""', "NaN")  # how pandas saves a missing value in one column
+        if any(mark in block and f"{mark}\n" in block for mark in ",;\t"):
             block = re.sub(r"[,;\t]+$", "", block, flags=re.MULTILINE)
+    return block.encode(errors="replace")
+
+
+def _leading_cells(raw: bytes, layout: Layout) -> NDArray[np.uint8] | None:
+    """Each row's first cell, if all are equally wide. This spares making a string of each."""
+    separator = layout.separator.encode()
+    width = raw.find(separator)
+    if not 0 < width <= 64 or layout.separator == SPACES or b'"' in raw or not raw.isascii():
+        return None
+    letters = np.frombuffer(raw, np.uint8)
+    starts = np.append(0, np.flatnonzero(letters[:-1] == ord("\n")) + 1)
+    if np.diff(starts, append=len(raw)).min() <= width:
+        return None
+    if (letters[starts + width] != separator[0]).any():
+        return None
+    cells = sliding_window_view(letters, width)[starts]
+    return None if (cells == separator[0]).any() else cells
+
+
+def _parse(raw: bytes, layout: Layout, used: list[int], texts: list[int], name: str) -> Any:
     # A header of our own fixes the width, however short this block's rows are.
     header = layout.separator.join(map(str, range(len(layout.names))))
     comma = layout.separator != "," and any(layout.decimals[k] == "," for k in used)
     try:
         frame = pd.read_csv(
-            io.BytesIO(f"{header}\n{block}".encode(errors="replace")),
+            io.BytesIO(f"{header}\n".encode() + raw),
             sep=r"\s+" if layout.separator == SPACES else layout.separator,
             usecols=used,
             dtype=dict.fromkeys(map(str, texts), object),
@@ -140,8 +168,10 @@ def _parse(block: str, layout: Layout, used: list[int], texts: list[int], name: 
 def _to_floats(cells: "pd.Series[Any]", decimal: str) -> tuple[Floats, Mask | None]:
     """A column's values, and which of its cells are text."""
     if cells.dtype.kind in "iuf":
-        values = cells.to_numpy(np.float64)
-        return np.where(np.isinf(values), np.nan, values), None
+        values = np.array(cells, np.float64)
+        if cells.dtype.kind == "f":
+            values[np.isinf(values)] = np.nan
+        return values, None
     codes, distinct = pd.factorize(cells)
     numbers = [_cell_value(str(cell), decimal) for cell in distinct.tolist()]
     # An empty cell has code -1, and so gets the last entry.

@@ -55,7 +55,7 @@ def _even(steps: Floats) -> bool:
 def fit_grid(times: Floats, contents: Contents) -> Grid:
     """The rate and the runs of rows whose `times` start at 0 and do not all stand still."""
     steps = np.diff(times)
-    repeats = bool(np.mean(steps == 0) > 0.3)
+    repeats = bool(np.count_nonzero(steps) < 0.7 * len(steps))
     if repeats or mean_step(times) <= 1 / WAVEFORM_RATE:
         grid = _fit_runs(times, steps, repeats, contents)
     else:

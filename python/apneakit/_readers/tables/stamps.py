@@ -5,6 +5,7 @@ and millions of cells are then converted by array arithmetic.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta, timezone
 from functools import lru_cache
@@ -109,22 +110,32 @@ class Stamps:
         self.is_stopwatch = False  # minutes and seconds, as spreadsheets show 15:03.4
 
     def parse(self, cells: NDArray[Any]) -> tuple[Floats, Floats]:
-        """Each cell's date as a code for `day_number`, and its seconds of the day, or NaN."""
-        width = min(max(map(len, cells), default=1), _WIDEST + 1) or 1
-        letters = cells.astype(f"U{width}").view(np.uint32).reshape(len(cells), width)
-        shapes = np.where(letters - np.uint32(48) < 10, np.uint32(48), letters)
+        """Each cell's date as a code for `day_number`, and its seconds of the day, or NaN.
+
+        `cells` are strings, or rows of ASCII codes.
+        """
+        letters = cells
+        if cells.ndim == 1:
+            width = min(max(map(len, cells), default=1), _WIDEST + 1) or 1
+            letters = cells.astype(f"U{width}").view(np.uint32).reshape(len(cells), width)
+        digits = letters - 48
+        digits *= digits < 10
+        shapes = letters - digits
         dates, seconds = np.full((2, len(cells)), np.nan)
         for rows in _equal_rows(shapes):
-            shape = "".join(map(chr, shapes[rows[0]])).rstrip("\x00")
+            shape = "".join(map(chr, shapes[rows][0])).rstrip("\x00")
             if len(shape) <= _WIDEST and (spelling := _spelling(shape)):
-                dates[rows], seconds[rows] = self._convert(letters[rows], spelling)
+                dates[rows], seconds[rows] = self._convert(digits[rows], spelling)
         return dates, seconds
 
-    def _convert(self, letters: NDArray[np.uint32], spelling: _Spelling) -> tuple[Any, Any]:
-        part = {
-            key: (letters[:, start:end] - 48.0) @ 10.0 ** np.arange(end - start)[::-1]
-            for key, (start, end) in spelling.spans.items()
-        }
+    def _convert(self, digits: NDArray[Any], spelling: _Spelling) -> tuple[Any, Any]:
+        part = {}
+        for key, (start, end) in spelling.spans.items():
+            number = digits[:, start].astype(np.uint32)
+            for place in range(start + 1, end):
+                number *= 10
+                number += digits[:, place]
+            part[key] = number.astype(np.float64)
         code: Any = np.nan
         seconds: Any = np.nan
         if "year" in part:
@@ -151,12 +162,12 @@ class Stamps:
         return code, seconds
 
 
-def _equal_rows(shapes: NDArray[np.uint32]) -> list[NDArray[np.intp]]:
+def _equal_rows(shapes: NDArray[Any]) -> Sequence[slice | NDArray[np.intp]]:
     """The indices of each distinct row, the first row's first."""
     if not len(shapes):
         return []
-    if (shapes == shapes[0]).all():
-        return [np.arange(len(shapes))]
+    if np.array_equal(shapes[1:], shapes[:-1]):
+        return [slice(None)]
     weights = np.random.default_rng(0).integers(2**63, size=shapes.shape[1], dtype=np.uint64)
     keys = shapes @ weights
     order = np.argsort(keys, kind="stable")

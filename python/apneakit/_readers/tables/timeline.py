@@ -58,7 +58,10 @@ def _drop_rows_without_time(columns: Columns, roles: Roles, contents: Contents) 
         counts = columns.numbers[roles.time]
         good &= ~np.isnan(counts)
         # A Unix time that lost digits is smaller by ten times or more.
-        if good.any() and (middle := np.nanmedian(thinned(counts[good]))) > 1e8:
+        if (
+            good.any()
+            and (middle := np.nanmedian(thinned(counts[good] if not good.all() else counts))) > 1e8
+        ):
             cut = (counts < middle / 5) | (counts > middle * 5)
             good &= ~cut if np.mean(cut) < 0.05 or np.count_nonzero(cut) <= 2 else True
     if good.all():
@@ -200,7 +203,8 @@ def _in_order(times: Floats, columns: Columns, roles: Roles, contents: Contents)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0):  # the newest row is first
         columns.keep(slice(None, None, -1))
         times, steps = times[::-1], -steps[::-1]
-    stray = np.abs(times - np.median(thinned(times))) > LONGEST_RECORDING
+    middle = np.median(thinned(times))
+    stray = (times < middle - LONGEST_RECORDING) | (times > middle + LONGEST_RECORDING)
     if 0 < np.count_nonzero(stray) <= 0.01 * len(times):
         contents.warn(f"{np.count_nonzero(stray)} row(s) dated weeks from the rest were left out")
         columns.keep(~stray)
