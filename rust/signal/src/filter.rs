@@ -128,10 +128,15 @@ impl Filter {
         Ok(Self { sections })
     }
 
-    /// A filter that removes `notch` hertz. Its stop band is `notch / quality` wide.
-    pub fn notch(notch: f64, fs: f64, quality: f64) -> Result<Self> {
-        let squared = prewarp("notch", notch, fs)?.powi(2);
-        let width = prewarp("quality", notch / quality, fs)? * (1.0 + squared);
+    /// A filter that removes `frequency` hertz. Its stop band is `frequency / quality` wide.
+    pub fn notch(frequency: f64, fs: f64, quality: f64) -> Result<Self> {
+        let squared = prewarp("frequency", frequency, fs)?.powi(2);
+        let least = 2.0 * frequency / fs;
+        if quality <= least {
+            let problem = format!("must be above {least} at this frequency, not {quality}");
+            return Err(Error::argument("quality", problem));
+        }
+        let width = prewarp("quality", frequency / quality, fs)? * (1.0 + squared);
         let section = Section::from_analogue([1.0, 0.0, squared], [1.0, width, squared]);
         let sections = vec![section];
         Ok(Self { sections })

@@ -1,6 +1,7 @@
 //! Filters, QRS detection, respiration, heart-rate variability and oximetry.
 
 pub mod contamination;
+pub mod edr;
 mod error;
 pub mod events;
 pub mod filter;
@@ -13,6 +14,7 @@ pub mod rhythm;
 mod samples;
 pub mod segments;
 pub mod spectrum;
+mod spline;
 pub mod spo2;
 mod stats;
 

@@ -1,5 +1,6 @@
 //! Cuts a signal into windows of equal length.
 
+use crate::grid::check_duration;
 use crate::samples::check_positive;
 use crate::{Error, Result};
 
@@ -26,6 +27,7 @@ impl Segments {
                 return Err(Error::argument(name, problem));
             }
         }
+        check_duration("window", window)?;
         let width = (window * fs).round() as usize;
         let stride = (step * fs).min(f64::MAX);
         let spare = length.checked_sub(width);

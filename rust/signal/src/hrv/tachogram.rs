@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::filter::Filter;
+use crate::spline::draw_spline;
 
-/// Normal beats further apart than this, in seconds, leave a hole.
-const LONGEST_BRIDGE: f64 = 6.0;
 /// The filter's corners lie outside 0.01 to 0.04 Hz, so that it passes that band nearly whole.
 const CYCLE_CORNERS: (f64, f64) = (0.008, 0.05);
 /// The seconds from a cycle's peak to its trough: half of 25 to 100 s, with room for asymmetry.
@@ -34,12 +33,7 @@ impl Tachogram {
         let start = times.first().map_or(0.0, |time| time.floor());
         let samples = |time: &f64| ((time - start) * Self::FS) as usize + 1;
         let mut values = vec![f64::NAN; times.last().map_or(0, samples)];
-        let mut first = 0;
-        for stretch in times.chunk_by(|before, after| after - before <= LONGEST_BRIDGE) {
-            let ms = &ms[first..first + stretch.len()];
-            draw_spline(stretch, ms, start, &mut values);
-            first += stretch.len();
-        }
+        draw_spline(times, ms, start, Self::FS, &mut values);
         let (low, high) = CYCLE_CORNERS;
         let cyclic = Filter::band_pass(low, high, Self::FS, 2)?.zero_phase(&values);
         Ok(Self {
@@ -77,39 +71,6 @@ impl Tachogram {
         let index = |sample| self.dips.partition_point(|dip| dip.0 < sample);
         let dips = &self.dips[index(samples.start)..index(samples.end)];
         dips.iter().map(|dip| dip.1).collect()
-    }
-}
-
-/// Writes the natural cubic spline through the knots into `samples`, which begin at `start`.
-fn draw_spline(times: &[f64], values: &[f64], start: f64, samples: &mut [f64]) {
-    let knots = times.len();
-    // Thomas's algorithm leaves a sixth of the second derivative at each knot in `bend`.
-    let (mut bend, mut upper) = (vec![0.0; knots], vec![0.0; knots]);
-    for knot in 1..knots - 1 {
-        let (left, right) = (times[knot] - times[knot - 1], times[knot + 1] - times[knot]);
-        let turn =
-            (values[knot + 1] - values[knot]) / right - (values[knot] - values[knot - 1]) / left;
-        let pivot = 2.0 * (left + right) - left * upper[knot - 1];
-        upper[knot] = right / pivot;
-        bend[knot] = (turn - left * bend[knot - 1]) / pivot;
-    }
-    for knot in (1..knots - 1).rev() {
-        bend[knot] -= upper[knot] * bend[knot + 1];
-    }
-    let first = ((times[0] - start) * Tachogram::FS).ceil() as usize;
-    let mut knot = 0;
-    for (index, sample) in samples.iter_mut().enumerate().skip(first) {
-        let time = start + f64::from(index as u32) / Tachogram::FS;
-        if time > times[knots - 1] || knots < 2 {
-            break;
-        }
-        while times[knot + 1] < time {
-            knot += 1;
-        }
-        let (after, before) = (time - times[knot], times[knot + 1] - time);
-        let width = after + before;
-        let sag = bend[knot] * (width + before) + bend[knot + 1] * (width + after);
-        *sample = values[knot] + after / width * (values[knot + 1] - values[knot] - before * sag);
     }
 }
 

@@ -12,6 +12,8 @@ const CENTRE: f64 = 16.5;
 /// Half the length of the filters, in seconds.
 const REACH: f64 = 0.06;
 const LANES: usize = 32;
+/// The power is summarised and searched in blocks of this many working samples.
+pub(super) const BLOCK: usize = 64;
 
 /// A pair of filters in quadrature, which measure the slope's size whatever its shape or sign.
 #[derive(Debug, Clone)]
@@ -45,6 +47,34 @@ impl Band {
         (seconds * self.rate + 0.5) as usize
     }
 
+    /// The sizes of the smallest step above zero and of the largest around working sample `at`, in
+    /// the `slope` that [`Self::power`] left.
+    #[inline(always)]
+    pub fn steps(&self, slope: &[f32], at: usize) -> (f32, f32) {
+        let reach = self.taps.len();
+        let (mut least, mut most) = ([u32::MAX; 8], [0; 8]);
+        // One group of eight from each end of the filters' reach, and one from its middle.
+        for first in [
+            at,
+            (at + reach).saturating_sub(4),
+            (at + 2 * reach).saturating_sub(7),
+        ] {
+            let group = slope[first..]
+                .first_chunk::<8>()
+                .expect("the slope is padded");
+            for lane in 0..8 {
+                let bits = group[lane].abs().to_bits();
+                least[lane] = least[lane].min(bits.wrapping_sub(1));
+                most[lane] = most[lane].max(bits);
+            }
+        }
+        let least = least.into_iter().fold(u32::MAX, u32::min).wrapping_add(1);
+        (
+            f32::from_bits(least),
+            f32::from_bits(most.into_iter().fold(0, u32::max)),
+        )
+    }
+
     /// The mean of each `factor` samples.
     #[inline(always)]
     pub fn decimate(&self, ecg: &[f64], level: &mut Vec<f64>) {
@@ -66,19 +96,21 @@ impl Band {
         }
     }
 
-    /// Fills `power` with one value for each of `level`, which is multiplied by `scale`.
+    /// Fills `power` with one value for each of `level`, which is multiplied by `scale`. Zeros go
+    /// around them: one in front, and behind enough to fill the last block and one more.
     #[inline(always)]
     pub fn power(&self, level: &[f64], scale: f64, slope: &mut Vec<f32>, power: &mut Vec<f32>) {
         let reach = self.taps.len();
         let padded = level.len().next_multiple_of(LANES);
-        slope.resize(padded + 2 * reach, 0.0);
+        slope.resize(padded + 2 * reach + 8, 0.0);
         slope[..reach].fill(0.0);
         slope[reach + level.len() - 1..].fill(0.0);
         for ((output, now), next) in slope[reach..].iter_mut().zip(level).zip(&level[1..]) {
             *output = ((next - now) * scale) as f32;
         }
-        power.resize(padded, 0.0);
-        for (group, output) in power.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        power.resize(level.len().next_multiple_of(BLOCK) + 2, 0.0);
+        let (groups, _) = power[1..=padded].as_chunks_mut::<LANES>();
+        for (group, output) in groups.iter_mut().enumerate() {
             let near = &slope[group * LANES..][..LANES + 2 * reach];
             let lanes = |at: usize| near[at..].first_chunk::<LANES>().expect("within the reach");
             let (mut even, mut odd) = (*lanes(reach), [0.0; LANES]);
@@ -93,7 +125,7 @@ impl Band {
                 output[lane] = even[lane] * even[lane] + odd[lane] * odd[lane];
             }
         }
-        power.truncate(level.len());
+        power[level.len() + 1..].fill(0.0);
     }
 }
 
@@ -117,4 +149,15 @@ pub(super) fn top_and_background(power: &[f32]) -> (f32, f32) {
     }
     let mean = (sum / power.len() as u32) << 8;
     (f32::from_bits(top).sqrt(), f32::from_bits(mean).sqrt())
+}
+
+/// Joins `N` values, a power of two, in halves: an order that vectorises.
+#[inline(always)]
+pub(super) fn fold<T: Copy, const N: usize>(mut values: [T; N], join: impl Fn(T, T) -> T) -> T {
+    for level in (0..N.ilog2()).rev() {
+        for k in 0..1 << level {
+            values[k] = join(values[k], values[k + (1 << level)]);
+        }
+    }
+    values[0]
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::hint::select_unpredictable;
 
 use super::Beat;
-use super::envelope::Band;
+use super::envelope::{Band, fold};
 use super::peaks::Peak;
 use super::quality::{SHAPE_POINTS, Shape};
 
@@ -25,18 +25,34 @@ fn around(values: &[f64], centre: usize, reach: usize) -> Cow<'_, [f64]> {
     if centre >= reach && centre + reach < values.len() {
         return Cow::Borrowed(&values[centre - reach..=centre + reach]);
     }
+    Cow::Owned(held_around(values, centre, reach))
+}
+
+#[cold]
+fn held_around(values: &[f64], centre: usize, reach: usize) -> Vec<f64> {
     let held = |k: usize| values[(centre + k).saturating_sub(reach).min(values.len() - 1)];
     (0..=2 * reach).map(held).collect()
 }
 
-/// The position and the value of the first maximum of `sign * values`.
+/// The positions of the first maximum and the first minimum of `scale * values`: 8 to 64 values.
+///
+/// Floats that are not negative are in the order of their bits. With the position in the lowest
+/// bits, an integer maximum finds it, eight values at a time.
 #[inline(always)]
-fn extreme(values: &[f64], sign: f64) -> (usize, f64) {
-    let mut best = (0, f64::NEG_INFINITY);
-    for (index, value) in values.iter().enumerate() {
-        best = select_unpredictable(sign * value > best.1, (index, sign * value), best);
+fn extremes(values: &[f64], scale: f64) -> [usize; 2] {
+    let (mut rises, mut falls) = ([63_i32; 8], [63_i32; 8]);
+    for group in 0..values.len().div_ceil(8) {
+        let first = (8 * group).min(values.len() - 8);
+        let group = values[first..].first_chunk::<8>().expect("eight remain");
+        for lane in 0..8 {
+            let rise = (((group[lane] - values[0]) * scale) as f32).to_bits() as i32;
+            let key = (rise | 63) - (first as i32 + lane as i32);
+            rises[lane] = rises[lane].max(key);
+            falls[lane] = falls[lane].max(key ^ i32::MIN);
+        }
     }
-    best
+    let position = |keys: [i32; 8]| 63 - (fold(keys, i32::max) & 63) as usize;
+    [position(rises), position(falls)]
 }
 
 /// The offset and the height of the top of the parabola through three evenly spaced points.
@@ -92,17 +108,19 @@ impl<'a> Locator<'a> {
     fn deflections(&self, peak: &Peak, sign: f64) -> [(usize, f64); 2] {
         let near = around(self.level, peak.at as usize, self.search);
         let rest = (near[0] + near[near.len() - 1]) / 2.0;
-        let deflection = |sign: f64, (offset, top): (usize, f64)| {
+        let deflection = |sign: f64, offset: usize| {
             let at = (peak.at as usize + offset).saturating_sub(self.search);
             // A maximum at the edge is a slope, not a wave.
             let inside = offset > 0 && offset < near.len() - 1;
-            let size = if inside { top - sign * rest } else { 0.0 };
+            let size = if inside {
+                sign * (near[offset] - rest)
+            } else {
+                0.0
+            };
             (at.min(self.level.len() - 1), size)
         };
-        [
-            deflection(sign, extreme(&near, sign)),
-            deflection(-sign, extreme(&near, -sign)),
-        ]
+        let [along, against] = extremes(&near, sign * self.scale);
+        [deflection(sign, along), deflection(-sign, against)]
     }
 
     /// From 1 if the complex points up to -1 if it points down.
@@ -138,10 +156,18 @@ impl<'a> Locator<'a> {
             1 => between_samples(&near[self.reach - 4..], at, sign),
             _ => self.at_full_rate(at, sign),
         };
+        let lower = |least: f64, value: &f64| {
+            if sign * value < least {
+                sign * value
+            } else {
+                least
+            }
+        };
+        let q = sign * q_span.iter().fold(f64::INFINITY, lower);
         let beat = Beat {
             time,
             r_amplitude: polarity * (sign * top - baseline),
-            q_amplitude: -polarity * (sign * extreme(q_span, -sign).1 + baseline),
+            q_amplitude: polarity * (q - baseline),
             usable: false,
         };
         Some((beat, shape))
@@ -160,11 +186,13 @@ impl<'a> Locator<'a> {
         let (centre, half) = (at * factor + factor / 2, factor / 3);
         let near = around(self.ecg, centre, factor + 1 + half);
         let sum = |k: usize| sign * near[k..=k + 2 * half].iter().sum::<f64>();
-        let mut best = (1, sum(1));
+        // Each sum's lead over the first follows from the one before.
+        let (mut best, mut lead) = ((1, 0.0), 0.0);
         for k in 2..=2 * factor + 1 {
-            best = select_unpredictable(sum(k) > best.1, (k, sum(k)), best);
+            lead += sign * (near[k + 2 * half] - near[k - 1]);
+            best = select_unpredictable(lead > best.1, (k, lead), best);
         }
-        let (offset, top) = vertex(sum(best.0 - 1), best.1, sum(best.0 + 1));
+        let (offset, top) = vertex(sum(best.0 - 1), sum(best.0), sum(best.0 + 1));
         let time = (centre + best.0) as f64 - (factor + 1) as f64 + offset;
         (time, top / (2 * half + 1) as f64)
     }
@@ -185,7 +213,10 @@ fn between_samples(near: &[f64], at: usize, sign: f64) -> (f64, f64) {
         halfway(&near[1..]),
         near[5],
     ];
-    let k = extreme(&points[1..4], sign).0;
+    let higher = |a: usize, b: usize| {
+        select_unpredictable(sign * points[b + 1] > sign * points[a + 1], b, a)
+    };
+    let k = higher(higher(0, 1), 2);
     let (offset, top) = vertex(sign * points[k], sign * points[k + 1], sign * points[k + 2]);
     (at as f64 + (k as f64 - 1.0 + offset) / 2.0, top)
 }

@@ -1,14 +1,12 @@
 //! The envelope's peaks, each with the evidence that it is a beat.
 
-use super::envelope::{Band, top_and_background};
+use std::hint::select_unpredictable;
+
+use super::envelope::{BLOCK, Band, top_and_background};
 use crate::samples::centred;
 
-/// The background is measured in blocks of this many seconds.
-const BLOCK: f64 = 0.64;
-/// Room for a block at the highest working rate.
-const MAX_BLOCK: usize = 128;
-/// A span is long enough to hold a beat at the slowest heart rate.
-const BLOCKS_A_SPAN: usize = 3;
+/// A span of this many seconds holds a beat at the slowest heart rate.
+const SPAN: f64 = 1.9;
 const SPANS_A_MEDIAN: usize = 7;
 /// Beats are not looked for far below the size that they have in the minutes around.
 const LOWEST_HEIGHT: f32 = 0.05;
@@ -47,14 +45,34 @@ pub(super) fn median(values: &mut [f32]) -> f32 {
         .1
 }
 
-/// The usual height of a beat in each span: a running median of the spans' tops.
-fn beat_heights(blocks: &[(f32, f32)]) -> Vec<f32> {
+/// [`median`] without branches: the least value that more than half of them do not exceed.
+#[inline(always)]
+fn small_median<const N: usize>(values: [f32; N]) -> f32 {
+    let mut least = u32::MAX;
+    for value in values {
+        let rank = values.iter().filter(|&&other| other <= value).count();
+        least = least.min(select_unpredictable(
+            rank > N / 2,
+            value.to_bits(),
+            u32::MAX,
+        ));
+    }
+    f32::from_bits(least)
+}
+
+/// The usual height of a beat in each span: a running median of the tops of those not flat.
+fn beat_heights(blocks: &[(f32, f32)], blocks_a_span: usize) -> Vec<f32> {
     let top = |span: &[(f32, f32)]| span.iter().map(|block| block.0).fold(0.0, f32::max);
-    let tops: Vec<f32> = blocks.chunks(BLOCKS_A_SPAN).map(top).collect();
+    let tops: Vec<f32> = blocks.chunks(blocks_a_span).map(top).collect();
     let mut live: Vec<f32> = tops.iter().copied().filter(|&top| top > 0.0).collect();
     let floor = LOWEST_HEIGHT * median(&mut live);
     let height = |span: usize| {
         let near = &tops[centred(span, SPANS_A_MEDIAN, tops.len())];
+        if let Ok(full) = <[f32; SPANS_A_MEDIAN]>::try_from(near)
+            && !full.contains(&0.0)
+        {
+            return small_median(full).max(floor);
+        }
         live.clear();
         live.extend(near.iter().filter(|&&top| top > 0.0));
         median(&mut live).max(floor)
@@ -62,60 +80,61 @@ fn beat_heights(blocks: &[(f32, f32)]) -> Vec<f32> {
     (0..tops.len()).map(height).collect()
 }
 
-/// Fills `peaks` with every peak of `power` that could be a beat.
+/// Fills `peaks` with every peak that could be a beat, from [`Band::power`] of `length` samples.
 #[inline(always)]
-pub(super) fn find_peaks(band: &Band, power: &[f32], peaks: &mut Vec<Peak>) {
-    let width = band.samples(BLOCK).next_multiple_of(8).min(MAX_BLOCK);
-    let mut blocks = Vec::with_capacity(power.len() / width + 1);
-    for block in power.chunks(width) {
+pub(super) fn find_peaks(band: &Band, power: &[f32], length: usize, peaks: &mut Vec<Peak>) {
+    let (whole, rest) = power[1..=length].as_chunks::<BLOCK>();
+    let mut blocks = Vec::with_capacity(whole.len() + 1);
+    for block in whole {
         blocks.push(top_and_background(block));
     }
-    let heights = beat_heights(&blocks);
+    if !rest.is_empty() {
+        blocks.push(top_and_background(rest));
+    }
+    let blocks_a_span = (band.samples(SPAN) + BLOCK / 2) / BLOCK;
+    let heights = beat_heights(&blocks, blocks_a_span);
     peaks.clear();
     for (index, &(top, own)) in blocks.iter().enumerate() {
         let beside = |index: usize| blocks.get(index).map_or(own, |block| block.1);
-        let height = heights[index / BLOCKS_A_SPAN];
+        let height = heights[(index as u32 / blocks_a_span as u32) as usize];
         let background = (beside(index.wrapping_sub(1)) + own + beside(index + 1)) / 3.0;
         let background = background.max(1e-3 * height);
         let threshold = 0.09 * height + 0.4 * (height * background).sqrt() + 0.75 * background;
         if top <= threshold {
             continue;
         }
-        let first = (index * width).saturating_sub(1);
-        let block = &power[first..power.len().min((index + 1) * width + 1)];
-        for_each_summit(block, threshold * threshold, |offset| {
-            let size = block[offset].sqrt();
+        let block = power[index * BLOCK..]
+            .first_chunk()
+            .expect("the power is padded");
+        let mut summits = summits(block, threshold * threshold);
+        while summits != 0 {
+            let offset = summits.trailing_zeros() as usize;
+            summits &= summits - 1;
+            let size = block[offset + 1].sqrt();
             peaks.push(Peak {
-                at: (first + offset) as u32,
+                at: (index * BLOCK + offset) as u32,
                 size: rough_ln(size),
                 evidence: rough_ln(size.min(height) / threshold),
                 contrast: size / background,
                 noise: background / height,
             });
-        });
+        }
     }
 }
 
-/// Visits each local maximum above `least`. Marking them first spares a branch for each sample.
+/// A bit for each local maximum above `least`, in a block with its two neighbouring samples.
 #[inline(always)]
-fn for_each_summit(block: &[f32], least: f32, mut visit: impl FnMut(usize)) {
-    let inner = block.len().saturating_sub(2);
-    let mut marks = [0_u8; MAX_BLOCK];
-    let (before, rest) = (&block[..inner], &block[block.len() - inner..]);
-    let middle = &block[1..][..inner];
-    for (((mark, &before), &value), &after) in marks.iter_mut().zip(before).zip(middle).zip(rest) {
-        *mark = u8::from((value > least) & (value > before) & (value >= after));
+fn summits(block: &[f32; BLOCK + 2], least: f32) -> u64 {
+    let mut marks = [0_u8; BLOCK];
+    for (k, mark) in marks.iter_mut().enumerate() {
+        let value = block[k + 1];
+        *mark = u8::from((value > least) & (value > block[k]) & (value >= block[k + 2]));
     }
-    for (group, marks) in marks[..inner.next_multiple_of(64)].chunks(64).enumerate() {
-        let mut bits = 0_u64;
-        for (word, bytes) in marks.as_chunks::<8>().0.iter().enumerate() {
-            // The product gathers the low bit of each of eight bytes into the top byte.
-            let gathered = u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-            bits |= gathered << (8 * word);
-        }
-        while bits != 0 {
-            visit(64 * group + bits.trailing_zeros() as usize + 1);
-            bits &= bits - 1;
-        }
+    let mut bits = 0;
+    for (word, bytes) in marks.as_chunks::<8>().0.iter().enumerate() {
+        // The product gathers the low bit of each of eight bytes into the top byte.
+        let gathered = u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        bits |= gathered << (8 * word);
     }
+    bits
 }

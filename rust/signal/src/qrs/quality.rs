@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Beat;
+use super::envelope::fold;
 use crate::samples::centred;
 
 pub(super) const SHAPE_POINTS: usize = 16;
@@ -14,9 +15,14 @@ const NEIGHBOURS: usize = 9;
 const SHORTEST_RUN: usize = 5;
 /// The largest peaks of Gaussian noise are about three times its background.
 const LEAST_CONTRAST: f32 = 3.3;
-/// A beat that stands out this much needs no twin, so multiform beats in a clean ECG are clear.
-const SURE_CONTRAST: f32 = 8.0;
-const LEAST_LIKENESS: f32 = 0.8;
+/// Each of these that a beat's contrast passes is a sign that it is real.
+const GOOD_CONTRASTS: [f32; 2] = [5.0, 8.0];
+/// The correlation from which two shapes are alike.
+const LIKENESS: f32 = 0.85;
+/// The share by which two intervals of a steady rhythm may differ.
+const STEADINESS: f64 = 0.12;
+/// Even a wide complex covers its height at this many times a second, at its steepest.
+const LEAST_STEEPNESS: f32 = 13.0;
 
 /// The quarter of a second around an R peak.
 #[derive(Debug, Clone, Copy, Default)]
@@ -25,24 +31,17 @@ pub(super) struct Shape {
     points: [f32; SHAPE_POINTS],
     /// How far the signal falls away on the side where it falls less, over the other side's fall.
     symmetry: f32,
-}
-
-/// Folds the points in halves, an order that vectorises.
-#[inline(always)]
-fn fold<const N: usize>(mut points: [f32; N], join: impl Fn(f32, f32) -> f32) -> f32 {
-    let mut half = N / 2;
-    while half > 0 {
-        for k in 0..half {
-            points[k] = join(points[k], points[k + half]);
-        }
-        half /= 2;
-    }
-    points[0]
+    /// The larger of those falls.
+    height: f32,
 }
 
 #[inline(always)]
 fn dot(a: &[f32; SHAPE_POINTS], b: &[f32; SHAPE_POINTS]) -> f32 {
-    fold::<SHAPE_POINTS>(std::array::from_fn(|k| a[k] * b[k]), |a, b| a + b)
+    let mut products = *a;
+    for k in 0..SHAPE_POINTS {
+        products[k] *= b[k];
+    }
+    fold(products, |a, b| a + b)
 }
 
 impl Shape {
@@ -51,20 +50,33 @@ impl Shape {
     #[inline(always)]
     pub fn new(near: &[f64], positions: &[usize; SHAPE_POINTS], top: f64, scale: f64) -> Self {
         const HALF: usize = SHAPE_POINTS / 2;
-        let mut falls = [0.0; SHAPE_POINTS];
-        for (fall, &position) in falls.iter_mut().zip(positions) {
-            *fall = ((top - near[position]) * scale) as f32;
+        let (mut samples, mut points, mut ramp) = (
+            [0.0; SHAPE_POINTS],
+            [0.0; SHAPE_POINTS],
+            [0.0; SHAPE_POINTS],
+        );
+        for k in 0..SHAPE_POINTS {
+            samples[k] = near[positions[k].min(near.len() - 1)];
+        }
+        for k in 0..SHAPE_POINTS {
+            points[k] = ((top - samples[k]) * scale) as f32;
+            ramp[k] = k as f32 + 0.5 - HALF as f32;
         }
         let larger = |a: f32, b: f32| if a > b { a } else { b };
-        let before = fold::<HALF>(std::array::from_fn(|k| falls[k]), larger);
-        let after = fold::<HALF>(std::array::from_fn(|k| falls[HALF + k]), larger);
-        let ramp: [f32; SHAPE_POINTS] = std::array::from_fn(|k| k as f32 + 0.5 - HALF as f32);
-        let mean = fold(falls, |a, b| a + b) / SHAPE_POINTS as f32;
-        let slope = dot(&falls, &ramp) / dot(&ramp, &ramp);
-        let points = std::array::from_fn(|k| falls[k] - mean - slope * ramp[k]);
+        let (sides, _) = points.as_chunks::<HALF>();
+        let (before, after) = (fold(sides[0], larger), fold(sides[1], larger));
+        let mean = fold(points, |a, b| a + b) / SHAPE_POINTS as f32;
+        let slope = dot(&points, &ramp) * (1.0 / dot(&ramp, &ramp));
+        for k in 0..SHAPE_POINTS {
+            points[k] -= mean + slope * ramp[k];
+        }
         let unit = (scale.signum() as f32) / dot(&points, &points).sqrt();
+        for point in &mut points {
+            *point *= unit;
+        }
         Self {
-            points: std::array::from_fn(|k| points[k] * unit),
+            points,
+            height: before.max(after),
             symmetry: before.min(after) / before.max(after).max(f32::MIN_POSITIVE),
         }
     }
@@ -74,14 +86,55 @@ impl Shape {
     pub fn is_step(&self) -> bool {
         self.symmetry < 0.3
     }
+}
 
-    /// Whether this looks like a heartbeat, given the two shapes before it (one would not do in
-    /// bigeminy) and its height over the background.
+/// Judges beats one by one, each against the two before it: one would not do in bigeminy.
+#[derive(Debug, Default)]
+pub(super) struct Inspector {
+    shapes: [Shape; 2],
+    intervals: [f64; 2],
+    last_time: f64,
+}
+
+impl Inspector {
+    /// Whether the next beat looks like a heartbeat. `contrast` is its height over the background,
+    /// and `steps` its least and largest between working samples, which come at `rate` hertz.
     #[inline(always)]
-    pub fn is_clear(&self, earlier: &[Self; 2], contrast: f32) -> bool {
-        let like = |other: &Self| dot(&self.points, &other.points) > LEAST_LIKENESS;
-        let repeats = (contrast > LEAST_CONTRAST) & (like(&earlier[0]) | like(&earlier[1]));
-        !self.is_step() & ((contrast > SURE_CONTRAST) | repeats)
+    pub fn is_clear(
+        &mut self,
+        time: f64,
+        shape: Shape,
+        contrast: f32,
+        steps: (f32, f32),
+        rate: f32,
+    ) -> bool {
+        let interval = time - self.last_time;
+        let (mut alike, mut steady, mut stands_out) = ([false; 2], [false; 2], [false; 2]);
+        for k in 0..2 {
+            alike[k] = dot(&shape.points, &self.shapes[k].points) > LIKENESS;
+            steady[k] = (interval - self.intervals[k]).abs() < STEADINESS * self.intervals[k];
+            stands_out[k] = contrast > GOOD_CONTRASTS[k];
+        }
+        *self = Self {
+            shapes: [shape, self.shapes[0]],
+            intervals: [interval, self.intervals[0]],
+            last_time: time,
+        };
+        let signs = [
+            alike[0] | alike[1],
+            steady[0] | steady[1],
+            stands_out[0],
+            stands_out[1],
+        ];
+        let abruptness = steps.1 / shape.height;
+        // A wide complex may end far from where it began, but then it is smooth and it repeats.
+        let edge = shape.is_step() & !(alike[0] & stands_out[1] & (abruptness < 0.45));
+        // Spikes jump in one sample and an idle converter by its last bit, both at random times.
+        let last_bit = (steps.1 < 3.5 * steps.0) & !(steady[0] & steady[1] & alike[0]);
+        let spike = last_bit | ((abruptness > 0.8) & !steady[0]);
+        let blunt = abruptness * rate < LEAST_STEEPNESS;
+        let enough = signs.into_iter().filter(|&sign| sign).count() >= 2;
+        (contrast > LEAST_CONTRAST) & enough & !(edge | spike | blunt)
     }
 }
 

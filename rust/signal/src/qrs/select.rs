@@ -84,7 +84,7 @@ fn wave_cost(earlier: &Peak, later: &Peak, interval: f32) -> f32 {
     let fall = earlier.size - later.size;
     let t_wave = (1.0 - interval * (1.0 / T_WAVE)).max(0.0) * (0.45 + fall).max(0.0);
     let p_wave = (1.0 - interval * (1.0 / P_WAVE)).max(0.0) * (0.33 - fall).max(0.0);
-    1.5 * t_wave + 4.0 * p_wave
+    1.0 * t_wave + 3.5 * p_wave
 }
 
 /// The score of the best path that ends at some peak, and a link that leads to that path.

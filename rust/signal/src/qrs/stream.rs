@@ -162,3 +162,17 @@ impl BeatStream {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_buffer_never_grows() {
+        let mut stream = BeatStream::new(100.0).unwrap();
+        let capacity = stream.recent.capacity();
+        stream.push(&vec![1.0; 100_003]);
+        assert_eq!(stream.recent.capacity(), capacity);
+        assert_eq!(stream.elapsed(), 1000.03);
+    }
+}

@@ -6,7 +6,7 @@ use super::Beat;
 use super::envelope::{Band, largest_magnitude};
 use super::locate::Locator;
 use super::peaks::{Peak, find_peaks};
-use super::quality::Shape;
+use super::quality::Inspector;
 use super::select::select;
 
 /// Anything larger is a device's mark for a missing value, and would overflow.
@@ -106,7 +106,7 @@ impl Analyser {
         // Whatever the unit, squares then fit in single precision with much room below.
         let scale = (1e15 / largest).min(f64::MAX);
         band.power(level, scale, &mut self.slope, &mut self.power);
-        find_peaks(band, &self.power, &mut self.peaks);
+        find_peaks(band, &self.power, level.len(), &mut self.peaks);
         let chosen = select(&self.peaks, (1.0 / band.rate) as f32);
 
         let locator = Locator::new(ecg, level, band, scale);
@@ -120,12 +120,12 @@ impl Analyser {
         let polarity = lean.unwrap_or(votes).signum();
         let period = 1.0 / (band.rate * band.factor as f64);
         let mut beats = Vec::with_capacity(chosen.len());
-        let mut earlier = [Shape::default(); 2];
+        let (mut inspector, rate) = (Inspector::default(), band.rate as f32);
         for peak in &chosen {
             if let Some((mut beat, shape)) = locator.measure(peak, polarity) {
                 beat.time = beat.time.clamp(0.0, (ecg.len() - 1) as f64) * period;
-                beat.usable = shape.is_clear(&earlier, peak.contrast);
-                earlier = [earlier[1], shape];
+                let steps = band.steps(&self.slope, peak.at as usize);
+                beat.usable = inspector.is_clear(beat.time, shape, peak.contrast, steps, rate);
                 beats.push(beat);
             }
         }
