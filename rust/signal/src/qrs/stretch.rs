@@ -1,13 +1,12 @@
 //! Runs the detector's stages on one stretch of ECG, short enough to stay in the cache.
 
-use std::sync::LazyLock;
-
 use super::Beat;
 use super::envelope::{Band, largest_magnitude};
 use super::locate::Locator;
 use super::peaks::{Peak, find_peaks};
 use super::quality::Inspector;
 use super::select::select;
+use crate::isa::vectorised;
 
 /// Anything larger is a device's mark for a missing value, and would overflow.
 const LARGEST_VALUE: f64 = 1e30;
@@ -15,15 +14,6 @@ const LARGEST_VALUE: f64 = 1e30;
 const SHORT_GAP: f64 = 0.04;
 /// The polarity is judged from at most about this many beats.
 const VOTERS: usize = 48;
-
-/// Whether the CPU has AVX2, and `APNEAKIT_ISA` allows it.
-static VECTORS: LazyLock<bool> = LazyLock::new(|| {
-    #[cfg(target_arch = "x86_64")]
-    let present = is_x86_feature_detected!("avx2");
-    #[cfg(not(target_arch = "x86_64"))]
-    let present = false;
-    present && std::env::var("APNEAKIT_ISA").map_or(true, |isa| isa != "portable")
-});
 
 /// What one stretch holds.
 #[derive(Debug, Default, PartialEq)]
@@ -38,7 +28,6 @@ pub(super) struct Found {
 #[derive(Debug, Clone)]
 pub(super) struct Analyser {
     band: Band,
-    pub vectors: bool,
     mended: Vec<f64>,
     level: Vec<f64>,
     slope: Vec<f32>,
@@ -50,7 +39,6 @@ impl Analyser {
     pub fn new(band: &Band) -> Self {
         Self {
             band: band.clone(),
-            vectors: *VECTORS,
             mended: Vec::new(),
             level: Vec::new(),
             slope: Vec::new(),
@@ -73,20 +61,11 @@ impl Analyser {
         found.unwrap_or_default()
     }
 
-    #[allow(unsafe_code)]
     fn dispatch(&mut self, ecg: &[f64], lean: Option<f64>) -> Option<Found> {
-        if self.vectors {
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: `vectors` is true only where the CPU has AVX2.
-            return unsafe { self.run_avx2(ecg, lean) };
-        }
-        self.run(ecg, lean)
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn run_avx2(&mut self, ecg: &[f64], lean: Option<f64>) -> Option<Found> {
-        self.run(ecg, lean)
+        vectorised(
+            #[inline(always)]
+            || self.run(ecg, lean),
+        )
     }
 
     /// Nothing if `ecg` has a gap.
