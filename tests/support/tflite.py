@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+import apneakit as ak
+from apneakit._core import edge
+
 from . import need_module
 
 TYPE_CODES = {"float32": 0, "float16": 1, "int32": 2, "uint8": 3, "int64": 4, "int16": 7, "int8": 9}
@@ -148,3 +151,7 @@ def traced_by_number(network, *inputs):
     """Our result of each layer, by its tensor's number in the file."""
     tensors = [layer.output for layer in network._layers]
     return dict(zip((t.index for t in tensors), network._trace(inputs, tensors), strict=True))
+
+
+def network_of(content, rounding=None):
+    return ak.Network(edge.load(content, rounding), "model")

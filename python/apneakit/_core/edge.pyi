@@ -20,6 +20,12 @@ class Model:
     def trace(
         self, inputs: tuple[object, ...], tensors: list[int], real: bool
     ) -> list[NDArray[Any]] | None: ...
+    def kernels(self) -> str:
+        """The instruction set that it runs on."""
+
+    def peak_rate(self) -> float:
+        """The int8 multiply-adds a second of one core in that set, measured on registers alone."""
+
     def inputs(self) -> list[dict[str, Any]]: ...
     def outputs(self) -> list[dict[str, Any]]: ...
     def summary(self) -> tuple[list[dict[str, Any]], int]:

@@ -12,5 +12,6 @@ pub mod plan;
 pub mod reference;
 pub mod summary;
 pub mod tflite;
+pub mod tuned;
 
 pub use error::{Error, Result};

@@ -3,7 +3,7 @@
 use apneakit_edge::engine::{Input, Output};
 use apneakit_edge::graph::{DType, Tensor};
 use numpy::{
-    Element, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn,
+    Element, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArray,
     PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
@@ -16,7 +16,11 @@ pub enum Borrowed<'py> {
 }
 
 fn borrow<'py, T: Element>(object: &Bound<'py, PyAny>) -> Option<PyReadonlyArrayDyn<'py, T>> {
-    let array = object.cast::<PyArrayDyn<T>>().ok()?;
+    // A subclass, such as a masked array, may mean more than its values.
+    let plain = object
+        .get_type()
+        .is(object.py().get_type::<PyUntypedArray>());
+    let array = object.cast::<PyArrayDyn<T>>().ok().filter(|_| plain)?;
     (array.is_c_contiguous() && array.data().is_aligned()).then(|| array.try_readonly().ok())?
 }
 

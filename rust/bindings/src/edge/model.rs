@@ -64,7 +64,7 @@ impl Model {
             if engine.cost().saturating_mul(round as u64) < BRIEF_WORK {
                 guarded(work)?;
             } else {
-                detached(py, work)?;
+                detached(py, || on_own_threads(engine.tasks(round), work))?;
                 py.check_signals()?;
             }
         }
@@ -97,6 +97,15 @@ impl Model {
     }
 }
 
+/// Runs `work` in a pool that ends with it, so that a forked process can run models too.
+fn on_own_threads<T: Send>(tasks: usize, work: impl FnOnce() -> T + Send) -> T {
+    let pool = (tasks > 1).then(|| rayon::ThreadPoolBuilder::new().build().ok());
+    match pool.flatten() {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}
+
 #[pymethods]
 impl Model {
     fn run<'py>(
@@ -125,6 +134,14 @@ impl Model {
             return Err(input_error(format!("there is no tensor {id}")));
         }
         self.execute(inputs, Some(&tensors), real)
+    }
+
+    fn kernels(&self) -> String {
+        self.engine.isa().to_string()
+    }
+
+    fn peak_rate(&self) -> f64 {
+        self.engine.isa().peak_rate()
     }
 
     fn inputs(&self) -> Vec<TensorInfo> {

@@ -16,9 +16,10 @@ pub use values::{Input, Output, declared_type};
 
 use self::program::Program;
 use crate::error::{Result, ensure};
-use crate::graph::{Graph, Rounding, TensorId};
+use crate::graph::{Graph, TensorId};
 use crate::lower::{Layer, lower};
 use crate::summary::multiply_adds;
+use crate::tuned::Isa;
 
 /// The most weights in all layers together, counting shared ones each time.
 const MAX_WEIGHTS: usize = 1 << 29;
@@ -28,7 +29,7 @@ const WORK_PER_TASK: u64 = 1 << 23;
 /// A graph that is ready to run, from any number of threads at once.
 pub struct Engine {
     graph: Graph,
-    layers: Vec<Layer>,
+    isa: Isa,
     program: Program,
     cost: u64,
 }
@@ -44,6 +45,16 @@ struct Wanted<'a> {
 impl Engine {
     /// Validates and lowers `graph`, packs its weights, and plans its memory.
     pub fn new(graph: Graph) -> Result<Self> {
+        Self::with_isa(graph, Isa::detect()?)
+    }
+
+    /// The same with the given kernels.
+    pub fn with_isa(graph: Graph, isa: Isa) -> Result<Self> {
+        ensure!(
+            isa.is_available(),
+            Input,
+            "this processor does not have {isa}"
+        );
         graph.validate()?;
         let weighted = graph.nodes.iter().filter(|node| node.op.has_weights());
         let weights: usize = weighted
@@ -60,9 +71,9 @@ impl Engine {
         };
         let cost = layers.iter().map(cost).fold(1000, u64::saturating_add);
         Ok(Self {
-            program: Program::new(&graph, layers.clone())?,
+            program: Program::new(&graph, layers, isa)?,
             graph,
-            layers,
+            isa,
             cost,
         })
     }
@@ -74,7 +85,18 @@ impl Engine {
 
     /// One layer for each of the graph's nodes.
     pub fn layers(&self) -> &[Layer] {
-        &self.layers
+        &self.program.layers
+    }
+
+    /// The kernels that it runs.
+    pub fn isa(&self) -> Isa {
+        self.isa
+    }
+
+    /// Into how many tasks a batch of `inferences` is worth splitting.
+    pub fn tasks(&self, inferences: usize) -> usize {
+        (self.cost.saturating_mul(inferences as u64) / WORK_PER_TASK).min(inferences as u64)
+            as usize
     }
 
     /// A rough measure of one inference's work, in multiply-adds.
@@ -104,11 +126,9 @@ impl Engine {
         tensors: &[TensorId],
         outputs: &mut [Output],
     ) -> Result<()> {
-        for id in tensors {
-            let written =
-                self.graph.inputs.contains(id) || self.layers.iter().any(|it| it.output == *id);
+        for &id in tensors {
             ensure!(
-                written,
+                self.program.computes(id),
                 Input,
                 "tensor {id} is neither an input nor a result"
             );
@@ -164,7 +184,7 @@ impl Engine {
         wanted: Wanted,
         outputs: &mut [Output],
     ) {
-        if count < 2 || self.cost.saturating_mul(count as u64) < 2 * WORK_PER_TASK {
+        if self.tasks(count) < 2 {
             return self.run_here(inputs, first, count, wanted, outputs);
         }
         let half = count / 2;
@@ -192,10 +212,7 @@ impl Engine {
         outputs: &mut [Output],
     ) {
         let graph = &self.graph;
-        let rounding = graph
-            .nodes
-            .first()
-            .map_or(Rounding::Tflm, |node| node.rounding);
+
         self.program.with_machine(graph, |machine| {
             for inference in 0..count {
                 let mut keep = |id: TensorId, bytes: &[u8]| {
@@ -206,14 +223,7 @@ impl Engine {
                     takers
                         .for_each(|(output, _)| output.store(inference, &graph.tensors[id], bytes));
                 };
-                for (input, &id) in inputs.iter().zip(&graph.inputs) {
-                    input.load(
-                        first + inference,
-                        &graph.tensors[id],
-                        rounding,
-                        machine.write(id),
-                    );
-                }
+                machine.load(inputs, first + inference);
                 if wanted.at_end {
                     machine.run(|_, _| {});
                     wanted.ids.iter().for_each(|&id| keep(id, machine.read(id)));

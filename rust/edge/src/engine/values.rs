@@ -3,7 +3,8 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::error::{Result, ensure};
-use crate::graph::{DType, Rounding, Tensor};
+use crate::graph::{DType, Tensor};
+use crate::tuned::Tuned;
 
 /// The values of one input for one or more inferences, in row-major order.
 #[derive(Clone, Copy, Debug)]
@@ -91,24 +92,13 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// Writes the values of one `inference` to `target`, as `tensor` holds them.
-    pub(super) fn load(
-        self,
-        inference: usize,
-        tensor: &Tensor,
-        rounding: Rounding,
-        target: &mut [u8],
-    ) {
-        let count = tensor.elements();
-        match (self.part(inference * count, count), &tensor.quantization) {
-            (Self::F32(values), Some(to)) if tensor.dtype == DType::I8 => {
-                let to = to.channel(0);
-                target
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(y, &x)| *y = rounding.quantize(x, to) as u8);
+    /// Writes the values to `target` as the arena holds them. A quantised input has a `quantizer`.
+    pub(super) fn load(self, quantizer: Option<&Tuned>, target: &mut [u8]) {
+        match (self, quantizer) {
+            (Self::F32(values), Some(kernel)) => {
+                kernel.run(&|_| cast_slice(values), target, &mut [])
             }
-            (Self::F32(values), _) => target.copy_from_slice(cast_slice(values)),
+            (Self::F32(values), None) => target.copy_from_slice(cast_slice(values)),
             (Self::I8(values), _) => target.copy_from_slice(cast_slice(values)),
             (Self::U8(values), _) => flip_sign(values, target),
         }

@@ -158,15 +158,10 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
 fn combine(op: BinaryOp, rounding: Rounding, affines: [Affine; 3]) -> Combine {
     let scales = affines.map(|affine| affine.scale);
     let [a, b, out] = scales.map(f64::from);
-    // LiteRT derives these factors in float32, and TensorFlow Lite Micro in float64.
-    let (ratio, product) = match rounding {
-        Rounding::Onnx => return Combine::ViaFloat { op, scales },
-        Rounding::Tflm => (a / out, a * b / out),
-        Rounding::LiteRt => (
-            f64::from(scales[0] / scales[2]),
-            f64::from(scales[0] * scales[1] / scales[2]),
-        ),
-    };
+    if rounding == Rounding::Onnx {
+        return Combine::ViaFloat { op, scales };
+    }
+    let (ratio, product) = (a / out, a * b / out);
     match op {
         BinaryOp::Mul => Combine::Product(Multiplier::new(product)),
         BinaryOp::PRelu => Combine::PRelu {

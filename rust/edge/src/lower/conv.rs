@@ -228,6 +228,7 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
         return Ok(Kernel::ConvDynamic(ConvDynamic {
             filter,
             asymmetric,
+            joint_scale: dense || !asymmetric,
             scales,
             bias,
             activation,
@@ -239,10 +240,7 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
         match node.rounding {
             Rounding::Onnx => Rescale::Float(from.scale * weight.scale / to.scale),
             Rounding::LiteRt if dense => Rescale::Double(exact),
-            // With one scale, the dense layer multiplies in float32 before it divides in float64.
-            _ if dense && !per_channel => Rescale::Fixed(Multiplier::new(
-                f64::from(from.scale * weight.scale) / f64::from(to.scale),
-            )),
+
             _ => Rescale::Fixed(Multiplier::new(exact)),
         }
     };

@@ -10,6 +10,8 @@ pub struct ConvDynamic {
     pub filter: Filter<i8>,
     /// Whether the input gets a zero point.
     pub asymmetric: bool,
+    /// Whether the two scales are multiplied together before they meet the sum.
+    pub joint_scale: bool,
     /// Each output channel's weight scale.
     pub scales: Vec<f32>,
     /// Each output channel's bias.
@@ -30,16 +32,16 @@ pub struct DynamicRange {
 }
 
 impl DynamicRange {
-    /// The stored value of `real`.
+    /// The stored value of `real`, before it saturates to int8.
     #[inline]
-    pub fn quantize(self, real: f32) -> i8 {
-        (self.zero_point as f32 + real * self.inverse).round() as i8
+    pub fn steps(self, real: f32) -> f32 {
+        (real * self.inverse).round() + self.zero_point as f32
     }
 }
 
 impl ConvDynamic {
     /// The quantisation that covers `entry` and zero.
-    #[inline]
+    #[inline(always)]
     pub fn range_of(&self, entry: &[f32]) -> DynamicRange {
         // A float's bits order it as an integer does, on each side of zero; this loop vectorises.
         let widen =
@@ -76,10 +78,19 @@ impl ConvDynamic {
         }
     }
 
-    /// The output of `channel`, from its integer sum.
-    #[inline]
-    pub fn finish(&self, sum: i32, channel: usize, input: DynamicRange) -> f32 {
-        self.activation
-            .apply(sum as f32 * self.scales[channel] * input.scale + self.bias[channel])
+    /// The outputs of the channels from `first` on, from their integer `sums`.
+    #[inline(always)]
+    pub fn finish(&self, input: DynamicRange, sums: &[i32], first: usize, output: &mut [f32]) {
+        let (channels, activation) = (
+            self.scales[first..].iter().zip(&self.bias[first..]),
+            self.activation,
+        );
+        for ((y, &sum), (scale, bias)) in output.iter_mut().zip(sums).zip(channels) {
+            let (joint, stepwise) = (
+                sum as f32 * (scale * input.scale),
+                sum as f32 * scale * input.scale,
+            );
+            *y = activation.apply(if self.joint_scale { joint } else { stepwise } + bias);
+        }
     }
 }

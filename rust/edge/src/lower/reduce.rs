@@ -1,7 +1,7 @@
 //! Pools and reductions.
 
 use super::loops::{Loop, merged, strides};
-use super::rescale::ratio;
+
 use super::{Context, Geometry, Kernel, OutputRange, Rescale};
 use crate::error::Result;
 use crate::fixed::Multiplier;
@@ -46,9 +46,9 @@ impl Reducer {
         let centred = |zero: i32| sum.wrapping_sub(zero.wrapping_mul(present as i32));
         match self {
             Self::AverageInt8(output) => {
-                let count = count as i64;
-                let sum = i64::from(sum) + i64::from(output.zero_point) * (count - present as i64);
-                output.clamp(((sum + sum.signum() * (count / 2)) / count) as i32)
+                let sum = i64::from(sum) + i64::from(output.zero_point) * (count - present) as i64;
+                let magnitude = (sum.unsigned_abs() + count as u64 / 2) / count as u64;
+                output.clamp((magnitude as i64 * sum.signum()) as i32)
             }
             Self::MeanInt8 {
                 input_zero,
@@ -173,7 +173,8 @@ pub(super) fn mean(context: &Context, axes: &[usize]) -> Result<Kernel> {
         Rescale::Float(from.scale / (to.scale * count as f32))
     } else {
         // The division by the count truncates the mantissa, after as much left shift as fits.
-        let Multiplier { mantissa, shift } = Multiplier::new(ratio(from, to));
+        let Multiplier { mantissa, shift } =
+            Multiplier::new(f64::from(from.scale) / f64::from(to.scale));
         let headroom = (count.ilog2() as i32).min(31 + shift);
         let mantissa = ((i64::from(mantissa) << headroom) / count as i64) as i32;
         Rescale::Fixed(Multiplier {

@@ -59,8 +59,3 @@ impl OutputRange {
         stored.max(self.min.into()).min(self.max.into()) as i8
     }
 }
-
-/// The ratio of two scales, divided in float64.
-pub(super) fn ratio(from: Affine, to: Affine) -> f64 {
-    f64::from(from.scale) / f64::from(to.scale)
-}

@@ -1,10 +1,9 @@
 //! Functions of one value, which on int8 are tables, and softmax.
 
-use super::rescale::ratio;
 use super::{Context, Kernel, OutputRange};
 use crate::error::{Result, ensure};
 use crate::fixed::{self, Multiplier};
-use crate::graph::{Activation, Affine, DType, Op, Rounding};
+use crate::graph::{Activation, Affine, DType, Rounding};
 
 /// A function of one float.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,25 +73,28 @@ pub(super) fn function(context: &Context, function: Function) -> Result<Kernel> 
     }
     let (from, to) = (context.input(0).affine()?, context.output.affine()?);
     let (rounding, range) = (context.node.rounding, context.output_range()?);
-    let centred = |x: i8| i32::from(x) - from.zero_point;
-    let factor = |scale: f32| Multiplier::new(f64::from(scale / to.scale));
+
+    let rescaled = |x: i8, slope: f32| {
+        let factor = f64::from(from.scale) * f64::from(slope) / f64::from(to.scale);
+        range.store(Multiplier::new(factor).apply(i32::from(x) - from.zero_point))
+    };
     Ok(match (function, rounding) {
         (_, Rounding::Onnx) => table(|x| rounding.quantize(function.apply(from.dequantize(x)), to)),
-        (Function::Clip(_), _) if context.node.op == Op::Quantize => {
-            table(|x| range.store(Multiplier::new(ratio(from, to)).apply(centred(x))))
-        }
+
         // TensorFlow Lite Micro's RELU6 clamps in the input's scale, whatever the output's is.
         (Function::Clip(Activation::RELU6), Rounding::Tflm) if context.is_from_tflite() => {
             table(|x| OutputRange::new(from, Activation::RELU6, rounding).clamp(x.into()))
         }
-        (Function::Clip(_), _) => table(|x| range.store(factor(from.scale).apply(centred(x)))),
+        (Function::Clip(_), _) => table(|x| rescaled(x, 1.0)),
         (Function::LeakyRelu(alpha), _) => table(|x| {
-            let scale = if centred(x) < 0 {
-                from.scale * alpha
-            } else {
-                from.scale
-            };
-            range.store(factor(scale).apply(centred(x)))
+            rescaled(
+                x,
+                if i32::from(x) < from.zero_point {
+                    alpha
+                } else {
+                    1.0
+                },
+            )
         }),
         (_, Rounding::LiteRt) => table(|x| {
             range.store((function.apply(from.dequantize(x)) * (1.0 / to.scale)).round() as i32)

@@ -63,11 +63,11 @@ pub(super) fn dynamic(layer: &ConvDynamic, input: &[f32], output: &mut [f32]) {
             let (pixel, channel) = (at / channels, at % channels);
             let add = |sum: i32, x: f32, weight: i8| {
                 sum.wrapping_add(
-                    (i32::from(range.quantize(x)) - range.zero_point) * i32::from(weight),
+                    (i32::from(range.steps(x) as i8) - range.zero_point) * i32::from(weight),
                 )
             };
             let sum = convolve(&layer.filter, input, (pixel, channel), 0, add);
-            *y = layer.finish(sum, channel, range);
+            layer.finish(range, &[sum], channel, std::slice::from_mut(y));
         }
     }
 }
