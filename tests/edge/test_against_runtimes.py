@@ -68,8 +68,8 @@ def test_deep_residual_networks_equal_tflm(build, size):
 @pytest.mark.parametrize("rounding", RUNTIMES)
 @pytest.mark.parametrize("name", OPERATORS)
 def test_random_one_operator_models(name, rounding, dtype):
-    # TFLM pads this operator with a stored 0, where the model means its zero point.
-    beyond_tflm = name in NOT_IN_TFLM or (name, dtype) == ("SPACE_TO_BATCH_ND", "int8")
+    # TFLM never sets the value with which this operator pads, so it varies from run to run.
+    beyond_tflm = name in NOT_IN_TFLM or name == "SPACE_TO_BATCH_ND"
     for seed in range(40 if dtype == "int8" else 8):
         content = one_operator_model(name, seed, dtype)
         runtime = LiteRt if beyond_tflm else None
