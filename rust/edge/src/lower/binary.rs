@@ -63,6 +63,16 @@ pub enum Combine {
         /// The scales of both inputs and of the output.
         scales: [f32; 3],
     },
+    /// ONNX Runtime's integer sum: `x * factors[0] + (y * factors[1] + bias)` on the stored values
+    /// `x` and `y`, by two fused multiply-adds, with ties to even.
+    FusedSum {
+        /// Each input's scale over the output's.
+        factors: [f32; 2],
+        /// What the zero points add up to.
+        bias: f32,
+        /// The zero points of both inputs and of the output, in the file's type.
+        zeros: [i32; 3],
+    },
 }
 
 impl Combine {
@@ -84,6 +94,15 @@ impl Combine {
             Self::Product(multiplier) => multiplier.apply(a * b),
             Self::PRelu { negative, .. } if a < 0 => negative.apply(a * b),
             Self::PRelu { positive, .. } => positive.apply(a),
+            Self::FusedSum {
+                factors,
+                bias,
+                zeros,
+            } => {
+                let second = ((b + zeros[1]) as f32).mul_add(factors[1], bias);
+                let sum = ((a + zeros[0]) as f32).mul_add(factors[0], second);
+                (sum.round_ties_even() as i32).saturating_sub(zeros[2])
+            }
             Self::ViaFloat { op, scales } => {
                 let real = op.apply(a as f32 * scales[0], b as f32 * scales[1]);
                 (real / scales[2]).round_ties_even() as i32
@@ -143,9 +162,15 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
         Arithmetic::Float(op, context.node.activation)
     } else {
         let (a, b) = (context.input(0).affine()?, context.input(1).affine()?);
+        let (affines, unsigned) = ([a, b, context.output.affine()?], context.output.unsigned);
+        // ONNX Runtime leaves a residual sum in a signed QDQ model to its float kernel.
+        let fused = unsigned || context.is_onnx_integer_operator();
         Arithmetic::Int8 {
             zeros: [a.zero_point, b.zero_point],
-            combine: combine(op, context.node.rounding, [a, b, context.output.affine()?]),
+            combine: match (op, context.node.rounding) {
+                (BinaryOp::Add, Rounding::Onnx) if fused => fused_sum(affines, unsigned),
+                (_, rounding) => combine(op, rounding, affines),
+            },
             output: context.output_range()?,
         }
     };
@@ -153,6 +178,17 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
         loops: merged((0..shape.len()).map(axis)),
         arithmetic,
     }))
+}
+
+fn fused_sum(affines: [Affine; 3], unsigned: bool) -> Combine {
+    let zeros = affines.map(|affine| affine.zero_point + if unsigned { 128 } else { 0 });
+    let factors = [0, 1].map(|input| affines[input].scale / affines[2].scale);
+    let [a, b, out] = zeros.map(|zero| zero as f32);
+    Combine::FusedSum {
+        factors,
+        bias: out - factors[0].mul_add(a, factors[1] * b),
+        zeros,
+    }
 }
 
 fn combine(op: BinaryOp, rounding: Rounding, affines: [Affine; 3]) -> Combine {

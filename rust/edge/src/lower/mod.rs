@@ -148,6 +148,11 @@ impl Context<'_> {
         ))
     }
 
+    /// Whether the file has it as one of ONNX's `QLinear` family.
+    fn is_onnx_integer_operator(&self) -> bool {
+        self.node.label(0).1.starts_with("QLinear")
+    }
+
     /// Only that format numbers its tensors.
     fn is_from_tflite(&self) -> bool {
         self.output

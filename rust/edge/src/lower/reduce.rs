@@ -5,7 +5,7 @@ use super::loops::{Loop, merged, strides};
 use super::{Context, Geometry, Kernel, OutputRange, Rescale};
 use crate::error::Result;
 use crate::fixed::Multiplier;
-use crate::graph::{Activation, DType, Rounding, Window};
+use crate::graph::{Activation, Affine, DType, Rounding, Window};
 
 /// How a set of values becomes one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,12 +24,15 @@ pub enum Reducer {
         /// The output's zero point and clamp.
         output: OutputRange,
     },
-    /// ONNX's pool: `sum(x - input_zero) * ratio / count` in float32, with ties to even.
+    /// ONNX Runtime's pool: the float32 sum of the dequantised values in the order of the taps,
+    /// through [`Reducer::mean_of_reals`]. Ties are common, and that order decides them.
     AverageViaFloat {
-        /// The input's zero point.
-        input_zero: i32,
-        /// The input's scale over the output's.
-        ratio: f32,
+        /// The input's quantisation.
+        input: Affine,
+        /// The output's scale.
+        scale: f32,
+        /// The output's zero point in the type that ONNX Runtime computes in.
+        offset: i32,
         /// The output's zero point and clamp.
         output: OutputRange,
     },
@@ -55,17 +58,24 @@ impl Reducer {
                 rescale,
                 output,
             } => output.store(rescale.apply(centred(input_zero))),
-            Self::AverageViaFloat {
-                input_zero,
-                ratio,
-                output,
-            } => output.store(
-                (centred(input_zero) as f32 * ratio / count as f32).round_ties_even() as i32,
-            ),
-            Self::MaxInt8(_) | Self::MaxFloat(_) | Self::MeanFloat(_) => {
-                unreachable!("not an int8 mean")
-            }
+            _ => unreachable!("not a mean of integers"),
         }
+    }
+
+    /// The result of [`Reducer::AverageViaFloat`] for `count` real values that add up to `sum`.
+    #[inline]
+    pub fn mean_of_reals(self, sum: f32, count: usize) -> i8 {
+        let Self::AverageViaFloat {
+            scale,
+            offset,
+            output,
+            ..
+        } = self
+        else {
+            unreachable!("not a mean of dequantised values")
+        };
+        let stored = (sum / count as f32 / scale + offset as f32).round_ties_even();
+        output.store((stored as i32).saturating_sub(offset))
     }
 }
 
@@ -118,11 +128,13 @@ pub(super) fn average_pool(
         (DType::F32, _) => Reducer::MeanFloat(context.node.activation),
         (_, Rounding::Onnx) => {
             let (from, to) = (context.input(0).affine()?, context.output.affine()?);
-            let (ratio, output) = (from.scale / to.scale, context.output_range()?);
+            // On x86, it turns the int8 of a QDQ model into uint8.
+            let unsigned = context.output.unsigned || !context.is_onnx_integer_operator();
             Reducer::AverageViaFloat {
-                input_zero: from.zero_point,
-                ratio,
-                output,
+                input: from,
+                scale: to.scale,
+                offset: to.zero_point + if unsigned { 128 } else { 0 },
+                output: context.output_range()?,
             }
         }
         _ => {

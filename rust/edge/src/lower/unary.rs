@@ -140,7 +140,9 @@ pub(super) fn softmax(context: &Context, beta: f32) -> Result<Kernel> {
     let (from, to) = (context.input(0).affine()?, context.output.affine()?);
     let softmax = if context.node.rounding == Rounding::Onnx {
         let exp = |distance| (-(distance as f32) * from.scale * beta).exp();
-        Softmax::ViaFloat(Box::new(std::array::from_fn(exp)), to)
+        // ONNX Runtime multiplies by a whole number: 254 for the float32 nearest to 1/255.
+        let scale = to.scale.recip().floor().max(1.0).recip().max(to.scale);
+        Softmax::ViaFloat(Box::new(std::array::from_fn(exp)), Affine { scale, ..to })
     } else {
         require_output(to, 256.0, -128)?;
         let factor = f64::from(beta) * f64::from(from.scale) * f64::from(1 << 26);

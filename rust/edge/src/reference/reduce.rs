@@ -22,6 +22,10 @@ fn reduce(
             sum / count as f32
         };
         cast_slice_mut(output)[at] = activation.apply(value);
+    } else if let Reducer::AverageViaFloat { input: affine, .. } = reducer {
+        let mut sum = 0.0;
+        each(&mut |from| (sum, count) = (sum + affine.dequantize(input[from] as i8), count + 1));
+        output[at] = reducer.mean_of_reals(sum, count) as u8;
     } else {
         let (mut sum, mut max) = (0i32, i8::MIN);
         each(&mut |from| {

@@ -16,7 +16,7 @@ pub use isa::Isa;
 pub(crate) use simd::{Aligned, VECTOR_BYTES};
 
 use self::simd::{Portable, Simd};
-use crate::lower::Kernel;
+use crate::lower::{Kernel, Reducer};
 use crate::reference::{self, Inputs};
 
 type Run = dyn Fn(Inputs, &mut [u8], &mut [u8]) + Send + Sync;
@@ -77,6 +77,8 @@ fn tune<S: Simd>(simd: S, kernel: &Kernel) -> Option<Tuned> {
         Kernel::ConvInt8(layer) => conv::int8(simd, layer),
         Kernel::ConvFloat(layer) => conv::float(simd, layer),
         Kernel::ConvDynamic(layer) => conv::dynamic(simd, layer),
+        // Its sum is of floats that are made from int8, which the tuned pools do not fold.
+        Kernel::Pool(layer) if matches!(layer.reducer, Reducer::AverageViaFloat { .. }) => None,
         Kernel::Pool(layer) => Some(pool::pool(simd, layer)),
         Kernel::Reduce(axes) => pool::reduce(simd, axes),
         Kernel::Binary(layer) => Some(elementwise::binary(simd, layer)),
