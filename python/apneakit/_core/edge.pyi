@@ -1,5 +1,7 @@
 """Networks and their compiler."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Final, final
 
 from numpy.typing import NDArray
@@ -31,8 +33,30 @@ class Model:
     def summary(self) -> tuple[list[dict[str, Any]], int]:
         """Each layer, and the peak RAM in bytes."""
 
+    def to_tflite(self) -> bytes: ...
     def with_rounding(self, profiles: list[str]) -> Model:
         """A copy in which each layer follows its entry: "tflm", "litert" or "onnx"."""
 
-def load(content: bytes, rounding: str | None = None) -> Model:
-    """The model in the bytes of a file."""
+@final
+class Quantizer:
+    """Collects the ranges of a float model's tensors, and then quantises it."""
+
+    def __new__(cls, model: Model) -> Quantizer: ...
+    def observe(self, inputs: Sequence[NDArray[Any]]) -> None:
+        """Run the model on one row-major float32 array for each input."""
+
+    def finish(self) -> Model: ...
+
+def load(
+    content: bytes,
+    rounding: str | None = None,
+    folder: Path | None = None,
+    input_shapes: Sequence[Sequence[int]] | None = None,
+) -> Model:
+    """The model in the bytes of a file.
+
+    An ONNX model finds its data files in `folder`, and its open lengths in `input_shapes`.
+    """
+
+def simplify(model: Model) -> Model:
+    """A float or dynamic-range model in float32 alone, with batch norms and activations folded."""

@@ -1,6 +1,6 @@
 """What a network knows of its tensors and layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class TensorInfo:
     """The shape written in the file, where the operators give another."""
     layout: tuple[list[int], list[int]] | None
     """The transposition and the shape that lead to the file's arrangement, where it is not ours."""
+    aliases: list[tuple[str, list[int], list[int]]]
+    """The name and the layout of each other tensor of the file that is this one rearranged."""
 
     @classmethod
     def from_core(cls, fields: dict[str, Any]) -> "TensorInfo":
@@ -37,6 +39,14 @@ class TensorInfo:
             "stored_shape": None if stored is None else tuple(stored),
         }
         return cls(**fields | converted)
+
+    def in_the_file(self) -> list["TensorInfo"]:
+        """The file's tensors that this one holds."""
+        others = [
+            replace(self, name=name, layout=(permutation, shape))
+            for name, permutation, shape in self.aliases
+        ]
+        return [self, *others] if self.in_file else []
 
     def arranged(self, values: Array) -> Array:
         """The stacked `values` of some inferences, arranged as the file has this tensor."""

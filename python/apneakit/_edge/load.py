@@ -21,7 +21,8 @@ def load_model(path: PathLike, rounding: str | Mapping[str | int, str] | None = 
         raise InputError(f"rounding must be a name, a dict of names or None, not {rounding!r}")
     content = read_model(path)
     try:
-        model = edge.load(content, rounding if isinstance(rounding, str) else None)
+        profile = rounding if isinstance(rounding, str) else None
+        model = edge.load(content, profile, Path(path).expanduser().parent)
         network = Network(model, Path(path).name)
         return network._with_rounding(rounding) if isinstance(rounding, Mapping) else network
     except InputError as error:

@@ -1,13 +1,16 @@
 """A loaded network."""
 
+import os
 from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._core import edge
 from .._errors import InputError
+from .._files import PathLike, write_whole
 from .info import Array, LayerInfo, TensorInfo
 from .inputs import as_batch
 from .summary import Summary
@@ -60,7 +63,7 @@ class Network:
         repeated gets `#` and the tensor's number.
         """
         tensors = [*self.inputs, *(layer.output for layer in self._layers)]
-        tensors = [tensor for tensor in tensors if tensor.in_file]
+        tensors = [named for tensor in tensors for named in tensor.in_the_file()]
         traced: dict[str, Array] = {}
         for tensor, values in zip(tensors, self._trace(x, tensors), strict=True):
             name = tensor.name
@@ -72,6 +75,22 @@ class Network:
     def summary(self) -> Summary:
         """Each layer's shape, parameters and multiply-adds, and the flash and peak RAM."""
         return Summary(self._name, self._layers, self._model.summary()[1])
+
+    def save(self, path: PathLike) -> Path:
+        """Write a `.tflite` file, and return its path.
+
+        TensorFlow Lite Micro computes on it the bits that this network does under `tflm` rounding.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must name a file, but is a {type(path).__name__}")
+        target = Path(path).expanduser()
+        if target.suffix.lower() == ".onnx":
+            raise InputError(f"{path}: a network is saved as TFLite; end the name in .tflite")
+        try:
+            content = self._model.to_tflite()
+        except InputError as error:
+            raise InputError(f"{self._name} cannot be saved as TFLite: {error}") from None
+        return write_whole(target, content)
 
     def _trace(
         self, x: tuple[Inputs, ...], tensors: list[TensorInfo], *, real: bool = False

@@ -8,10 +8,21 @@ mod error;
 pub mod fixed;
 pub mod graph;
 pub mod lower;
+pub mod onnx;
 pub mod plan;
+pub mod quantize;
 pub mod reference;
+pub mod simplify;
 pub mod summary;
 pub mod tflite;
 pub mod tuned;
 
 pub use error::{Error, Result};
+
+/// The graph of a TFLite or an ONNX model, whichever `bytes` hold.
+pub fn import(bytes: &[u8], surroundings: onnx::Surroundings) -> Result<graph::Graph> {
+    match tflite::is_tflite(bytes) {
+        true => tflite::import(bytes),
+        false => onnx::import(bytes, surroundings),
+    }
+}

@@ -19,6 +19,7 @@ pub struct TensorInfo {
     index: Option<usize>,
     stored_shape: Option<Vec<usize>>,
     layout: Option<(Vec<usize>, Vec<usize>)>,
+    aliases: Vec<(String, Vec<usize>, Vec<usize>)>,
 }
 
 impl TensorInfo {
@@ -45,6 +46,11 @@ impl TensorInfo {
             layout: known
                 .layout
                 .map(|layout| (layout.permutation, layout.shape)),
+            aliases: known
+                .aliases
+                .into_iter()
+                .map(|(name, layout)| (name, layout.permutation, layout.shape))
+                .collect(),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod arrays;
 mod describe;
 pub mod model;
+mod quantize;
 
 use pyo3::prelude::*;
 
@@ -10,5 +11,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::Model>()?;
     module.add("MAX_FILE_BYTES", apneakit_edge::graph::MAX_FILE_BYTES)?;
     module.add_function(wrap_pyfunction!(model::load, module)?)?;
+    module.add_class::<quantize::Quantizer>()?;
+    module.add_function(wrap_pyfunction!(quantize::simplify, module)?)?;
     Ok(())
 }

@@ -1,7 +1,10 @@
 //! A loaded graph, ready to run.
 
+use std::path::PathBuf;
+
 use apneakit_edge::engine::Engine;
 use apneakit_edge::graph::{Graph, Rounding, TensorId};
+use apneakit_edge::onnx::Surroundings;
 use apneakit_edge::{Error, tflite};
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
@@ -156,6 +159,10 @@ impl Model {
         guarded(|| describe::layers(&self.engine))
     }
 
+    fn to_tflite(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        detached(py, || tflite::export(self.engine.graph()))
+    }
+
     fn with_rounding(&self, py: Python<'_>, profiles: Vec<String>) -> PyResult<Self> {
         detached(py, || {
             let mut graph = self.engine.graph().clone();
@@ -168,13 +175,23 @@ impl Model {
 }
 
 #[pyfunction]
-#[pyo3(signature = (content, rounding=None))]
-pub fn load(py: Python<'_>, content: &[u8], rounding: Option<&str>) -> PyResult<Model> {
+#[pyo3(signature = (content, rounding=None, folder=None, input_shapes=None))]
+pub fn load(
+    py: Python<'_>,
+    content: &[u8],
+    rounding: Option<&str>,
+    folder: Option<PathBuf>,
+    input_shapes: Option<Vec<Vec<usize>>>,
+) -> PyResult<Model> {
     detached(py, || {
         let rounding: Option<Rounding> = rounding.map(str::parse).transpose()?;
-        let mut graph = tflite::import(content)?;
+        let surroundings = Surroundings {
+            folder: folder.as_deref(),
+            input_shapes: input_shapes.as_deref().unwrap_or_default(),
+        };
+        let mut graph = apneakit_edge::import(content, surroundings)?;
         if let Some(rounding) = rounding {
-            graph.set_rounding(rounding);
+            tflite::conform(&mut graph, rounding)?;
         }
         Model::new(graph)
     })

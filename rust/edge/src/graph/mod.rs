@@ -15,6 +15,7 @@
 //! # graph.validate()
 //! ```
 
+mod edit;
 mod op;
 mod shape;
 mod tensor;

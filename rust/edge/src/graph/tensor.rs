@@ -123,6 +123,8 @@ pub struct Origin {
     pub stored_shape: Option<Vec<usize>>,
     /// How to get the file's arrangement from ours, if they differ. A trace applies it.
     pub layout: Option<Layout>,
+    /// The file's other tensors that are this one rearranged, and so need no node.
+    pub aliases: Vec<(String, Layout)>,
 }
 
 /// A transposition and then a reshape, such as from channels-last back to channels-first.

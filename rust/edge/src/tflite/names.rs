@@ -32,6 +32,11 @@ pub(super) fn operator_name(code: i32) -> String {
     name(OPERATORS, code).unwrap_or_else(|| format!("builtin operator {code}"))
 }
 
+/// The code of a builtin operator that we write.
+pub(super) fn operator_code(name: &str) -> i32 {
+    OPERATORS.split(' ').take_while(|&it| it != name).count() as i32
+}
+
 /// The name of an element type.
 pub(super) fn type_name(code: i8) -> String {
     name(TYPES, code.into()).unwrap_or_else(|| format!("type {code}"))

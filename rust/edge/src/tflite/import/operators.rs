@@ -66,6 +66,7 @@ impl Reader<'_, '_> {
         let (op, activation, inputs) = match operator.name {
             "CONV_2D" | "DEPTHWISE_CONV_2D" => return self.convolution(),
             "FULLY_CONNECTED" => return self.dense(),
+            "MAXIMUM" | "MINIMUM" => clip(self.bound()?),
             "MAX_POOL_2D" | "AVERAGE_POOL_2D" => (self.pool()?, fused(5, 5)?, 1),
             "ADD" => (Op::Add, fused(11, 0)?, 2),
             "SUB" => (Op::Sub, fused(28, 0)?, 2),
@@ -312,6 +313,34 @@ impl Reader<'_, '_> {
                 "the value of its padding must be one constant".into(),
             )),
         }
+    }
+
+    /// The clamp that is a MAXIMUM or a MINIMUM with one constant.
+    fn bound(&mut self) -> Result<Activation> {
+        let affine = self.tensors.get(self.operator.input(0)?)?.affine().ok();
+        let result = self
+            .tensors
+            .describe(self.operator.output()?)?
+            .affine()
+            .ok();
+        let rank = self.shape(0)?.len();
+        let constant = self.tensors.get(self.operator.input(1)?)?;
+        let alike = constant.affine().ok() == affine && result == affine;
+        let single = constant.elements() == 1 && constant.shape.len() <= rank;
+        let end = match (&constant.data, affine) {
+            (Some(Data::F32(value)), None) if single => value[0],
+            (Some(Data::I8(value)), Some(affine)) if single && alike => affine.dequantize(value[0]),
+            _ => {
+                return Err(Error::Unsupported(
+                    "its second input must be one constant, in the scale of its first".into(),
+                ));
+            }
+        };
+        let Activation { min, max } = Activation::NONE;
+        Ok(match self.operator.name {
+            "MAXIMUM" => Activation { min: end, max },
+            _ => Activation { min, max: end },
+        })
     }
 
     fn reshaped(&mut self) -> Result<Vec<usize>> {

@@ -71,7 +71,7 @@ impl<'a> Tensors<'a> {
     }
 
     /// The tensor without its data. Half floats count as floats.
-    fn describe(&mut self, index: i32) -> Result<Tensor> {
+    pub fn describe(&mut self, index: i32) -> Result<Tensor> {
         let (table, code) = (self.table(index)?, self.type_code(index)?);
         let mut tensor = Tensor::float(table.text(3)?).with_shape(&self.stored_shape(index)?);
         let name = &tensor.name;
