@@ -78,4 +78,5 @@ class LayerInfo:
 
     @classmethod
     def from_core(cls, fields: dict[str, Any]) -> "LayerInfo":
-        return cls(**fields | {"output": TensorInfo.from_core(fields["output"])})
+        converted: dict[str, Any] = {"output": TensorInfo.from_core(fields["output"])}
+        return cls(**fields | converted)
