@@ -20,7 +20,7 @@ from .._errors import InputError
 from .._files import PathLike
 from . import _file
 from ._options import Options
-from ._progress import progress_bar
+from ._progress import late_progress
 
 Singles = NDArray[np.float32]
 
@@ -127,7 +127,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
     @contextmanager
     def _running(self, verb: str) -> Iterator[Run]:
-        with progress_bar(f"{verb} {type(self).__name__}") as progress:
+        with late_progress(f"{verb} {type(self).__name__}") as progress:
             yield Run(Options(vars(self)).threads(), progress)
 
     @contextmanager

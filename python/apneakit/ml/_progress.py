@@ -1,4 +1,4 @@
-"""A progress bar that appears only when work is long and somebody is watching."""
+"""A progress bar that appears only when work is long."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,20 +9,16 @@ _QUIET_SECONDS = 2.0
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+def late_progress(title: str) -> Iterator[Callable[[int, int], None]]:
     """A function to call with the steps that are done and the steps in all."""
     begin = time.monotonic()
     with ExitStack() as stack:
 
         @cache
         def open_bar() -> Callable[[int, int], None]:
-            from rich.console import Console
-            from rich.progress import Progress
+            from .._progress import progress_bar
 
-            console = Console(stderr=True)
-            if not (console.is_terminal or console.is_jupyter):
-                return lambda done, steps: None
-            bar = stack.enter_context(Progress(console=console, transient=True))
+            bar = stack.enter_context(progress_bar())
             task = bar.add_task(title)
             return lambda done, steps: bar.update(task, completed=done, total=steps or None)
 

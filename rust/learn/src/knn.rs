@@ -5,9 +5,8 @@ use std::collections::BinaryHeap;
 use crate::classifier::normalise;
 use crate::codec::{Kind, Reader, Writer, intact};
 use crate::error::require;
-use crate::pairwise::{
-    AbsoluteDifference, Isa, Lanes, PANEL, SquaredDifference, Strip, TILE, Task, measure, panels,
-};
+use crate::lanes::{Isa, Lanes, Task};
+use crate::pairwise::{AbsoluteDifference, PANEL, SquaredDifference, Strip, TILE, measure, panels};
 use crate::{Classifier, Matrix, Result, TrainingSet};
 
 /// This many values of the training rows stay in the second-level cache while queries pass.

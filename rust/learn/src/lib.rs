@@ -25,6 +25,7 @@ mod error;
 mod interop;
 mod job;
 mod knn;
+mod lanes;
 mod logistic;
 mod pairwise;
 mod svm;

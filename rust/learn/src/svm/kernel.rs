@@ -2,9 +2,8 @@
 
 use rayon::prelude::*;
 
-use crate::pairwise::{
-    Isa, Lanes, PANEL, Product, SquaredDifference, Strip, TILE, Task, measure, mul_add, panels,
-};
+use crate::lanes::{Isa, Lanes, Task, mul_add};
+use crate::pairwise::{PANEL, Product, SquaredDifference, Strip, TILE, measure, panels};
 
 /// |a - b|^2 as |a|^2 + |b|^2 - 2 a.b takes half the work, but its error grows with |a|^2. It is
 /// used while gamma |a|^2 is below this, which keeps a kernel value within about 1e-5.

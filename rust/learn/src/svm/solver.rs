@@ -6,7 +6,7 @@
 //! set whose kernel matrix is cached; all other slopes are then updated in one dense pass.
 
 use super::kernel::{Points, Space, Targets, Term};
-use crate::pairwise::{Isa, Lanes, Task};
+use crate::lanes::{Isa, Lanes, Task};
 use crate::{Error, Job, Result};
 
 /// The most rows in a working set. A row's place in it fits in the low bits of a sort key.

@@ -183,10 +183,15 @@ impl BoostingParams {
                     }
                 });
                 if !every_row {
-                    tree.add_to(data.x, &mut margins[output..], outputs);
+                    tree.add_to(data.x, &[], &mut margins[output..], outputs);
                 }
                 if let Some(validation) = validation {
-                    tree.add_to(validation.x, &mut validation_margins[output..], outputs);
+                    tree.add_to(
+                        validation.x,
+                        &[],
+                        &mut validation_margins[output..],
+                        outputs,
+                    );
                 }
                 trees.push(tree);
                 gains.push(gain);

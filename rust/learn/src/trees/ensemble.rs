@@ -3,6 +3,7 @@
 use super::tree::{BLOCK, Tree};
 use crate::classifier::{logistic_link, margin_count, normalise};
 use crate::codec::{Kind, Reader, Writer, intact};
+use crate::pairwise::{PANEL, panels};
 use crate::{Classifier, Matrix, Result};
 
 /// A trained decision tree, forest or boosted model.
@@ -50,8 +51,14 @@ impl TreeEnsemble {
         // These rows stay in the second-level cache while every tree passes over them.
         let rows = 4 * BLOCK;
         for (block, scores) in x.blocks(rows).zip(scores.chunks_mut(rows * outputs)) {
+            let pays = block.rows() >= PANEL / 2 && 4 * self.trees.len() >= self.features;
+            let panels = if pays {
+                panels(block.values().chunks(self.features), self.features)
+            } else {
+                Vec::new()
+            };
             for (tree, output) in self.trees.iter().zip((0..turns).cycle()) {
-                tree.add_to(block, &mut scores[output..], outputs);
+                tree.add_to(block, &panels, &mut scores[output..], outputs);
             }
         }
         Ok(scores)

@@ -258,7 +258,7 @@ impl ForestParams {
             // Drawing the bag again costs less than keeping one for every tree.
             let bag = self.bag(data, &mut random(self.tree.seed, index));
             votes.fill(0.0);
-            tree.add_to(data.x, &mut votes, classes);
+            tree.add_to(data.x, &[], &mut votes, classes);
             for row in (0..data.x.rows()).filter(|&row| bag.weights[row] == 0.0) {
                 (row * classes..(row + 1) * classes)
                     .for_each(|at| sums[at] += f64::from(votes[at]));

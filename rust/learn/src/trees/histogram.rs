@@ -2,6 +2,7 @@
 
 use super::binning::{BINS, GROUP, MISSING};
 use super::criterion::{Cell, Criterion, FORBIDDEN};
+use crate::lanes::{Isa, Lanes, Task};
 
 /// The histograms of one group of features, for rows of one cell.
 pub type GroupHistogram = [[Cell; BINS]; GROUP];
@@ -82,15 +83,28 @@ impl Scanner {
         histogram: &[Cell; BINS],
         total: &[Cell],
     ) -> Option<Cut> {
-        let lefts = &mut self.lefts[..BINS];
-        let (mut count, mut sum) = (0_u8, Cell::default());
-        for (bin, &cell) in histogram[..usize::from(MISSING)].iter().enumerate() {
+        let (bins, in_use) = (&histogram[..usize::from(MISSING)], |cell: &Cell| {
+            cell.rows() != 0
+        });
+        let (first, last) = (
+            bins.iter().position(in_use)?,
+            bins.iter().rposition(in_use)?,
+        );
+        // An empty bin repeats the cut before it and loses the tie, so it need not be left out.
+        let mut sum = Cell::default();
+        for (left, &cell) in self.lefts.iter_mut().zip(&bins[first..=last]) {
             sum = sum + cell;
-            lefts[usize::from(count)] = sum;
-            self.used[usize::from(count)] = bin as u8;
-            count += u8::from(cell.rows() != 0);
+            *left = sum;
         }
-        self.best_cut(criterion, feature, count.into(), total)
+        self.used
+            .iter_mut()
+            .zip(first..last + 1)
+            .for_each(|(used, bin)| *used = bin as u8);
+        let mut cut = self.best_cut(criterion, feature, last + 1 - first, total)?;
+        while cut.right_bin != MISSING && !in_use(&bins[usize::from(cut.right_bin)]) {
+            cut.right_bin += 1;
+        }
+        Some(cut)
     }
 
     /// The best cut through the feature whose bins are `bins`, straight from the rows.
@@ -187,7 +201,6 @@ impl Scanner {
         best
     }
 
-    #[inline(always)]
     fn best_of(
         &mut self,
         criterion: &Criterion,
@@ -196,24 +209,51 @@ impl Scanner {
         total: &[Cell],
         missing_right: bool,
     ) -> Option<Cut> {
-        let ranks = &mut self.ranks[..cuts];
-        criterion.rank(total, &self.lefts[..cuts * total.len()], ranks);
-        // Floats that are not negative sort as their bits do, and integer maxima are vectorised.
-        let bits = |rank: f32| rank.to_bits() as i32;
-        let top = ranks
-            .iter()
-            .fold(bits(FORBIDDEN), |top, &rank| top.max(bits(rank)));
-        if top < 0 {
-            return None;
-        }
-        let at = ranks.iter().position(|&rank| bits(rank) == top)?;
+        let (ranks, lefts) = (&mut self.ranks[..cuts], &self.lefts[..cuts * total.len()]);
+        let at = Isa::best().run(Ranking {
+            criterion,
+            total,
+            lefts,
+            ranks,
+        })?;
         let (left_bin, right_bin) = (self.used[at], self.used[at + 1]);
         Some(Cut {
-            rank: ranks[at],
+            rank: self.ranks[at],
             feature,
             left_bin,
             right_bin,
             missing_right,
         })
+    }
+}
+
+/// Ranks cuts and finds the first of the best. Every instruction set gives the same bits.
+struct Ranking<'a> {
+    criterion: &'a Criterion,
+    total: &'a [Cell],
+    lefts: &'a [Cell],
+    ranks: &'a mut [f32],
+}
+
+impl Task for Ranking<'_> {
+    type Output = Option<usize>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> Option<usize> {
+        self.criterion.rank(self.total, self.lefts, self.ranks);
+        // Floats that are not negative sort as their bits do, and integer extremes are vectorised.
+        let mut top = FORBIDDEN.to_bits() as i32;
+        for rank in &*self.ranks {
+            top = top.max(rank.to_bits() as i32);
+        }
+        let mut first = u32::MAX;
+        for (at, rank) in self.ranks.iter().enumerate() {
+            first = first.min(if rank.to_bits() as i32 == top {
+                at as u32
+            } else {
+                u32::MAX
+            });
+        }
+        (top >= 0).then_some(first as usize)
     }
 }

@@ -1,6 +1,8 @@
 //! One trained tree: its shape, its byte form, and sending rows down it.
 
 use crate::codec::{Reader, Writer, intact};
+use crate::lanes::{Isa, Lanes, Task};
+use crate::pairwise::{PANEL, Strip};
 use crate::{Matrix, Result};
 
 /// Marks a link that leads to a leaf, not to a split.
@@ -49,8 +51,8 @@ pub struct Tree {
 impl Tree {
     /// The nodes level by level, so the children of the k-th split are nodes 2k + 1 and 2k + 2.
     pub fn nodes(&self) -> impl Iterator<Item = Node<'_>> {
-        let root = if self.splits.is_empty() { LEAF } else { 0 };
-        let links = std::iter::once(root).chain(self.splits.iter().flat_map(|split| split.links));
+        let links =
+            std::iter::once(self.root()).chain(self.splits.iter().flat_map(|split| split.links));
         links.map(|link| match self.splits.get(link as usize) {
             Some(split) => Node::Split(Rule {
                 feature: split.question as usize / 2,
@@ -70,6 +72,10 @@ impl Tree {
             width,
             leaves: 0,
         }
+    }
+
+    fn root(&self) -> u32 {
+        if self.splits.is_empty() { LEAF } else { 0 }
     }
 
     fn attach(&mut self, link: u32) {
@@ -101,17 +107,37 @@ impl Tree {
         &self.values[(link & !LEAF) as usize * self.width..][..self.width]
     }
 
-    /// Adds each row's leaf values to `scores`, whose rows begin `stride` apart.
-    pub(super) fn add_to(&self, x: Matrix<'_>, scores: &mut [f32], stride: usize) {
+    /// Adds each row's leaf values to `scores`, whose rows begin `stride` apart. `panels` holds
+    /// the same rows as `x`, or nothing where laying them out would not pay.
+    pub(super) fn add_to(
+        &self,
+        x: Matrix<'_>,
+        panels: &[Strip],
+        scores: &mut [f32],
+        stride: usize,
+    ) {
+        let mut panels = panels.chunks(BLOCK / PANEL * x.columns());
         for (block, scores) in x.blocks(BLOCK).zip(scores.chunks_mut(BLOCK * stride)) {
-            let links = if x.is_complete() {
-                self.route::<false>(block)
-            } else {
-                self.route::<true>(block)
-            };
+            let mut links = [self.root(); BLOCK];
+            if let Some(panels) = panels.next().filter(|_| !self.splits.is_empty()) {
+                Isa::best().run(Sweep {
+                    splits: &self.splits,
+                    panels,
+                    columns: x.columns(),
+                    links: &mut links,
+                });
+            }
+            match x.is_complete() {
+                true => self.walk::<false>(block, &mut links),
+                false => self.walk::<true>(block, &mut links),
+            }
             let reached = links.into_iter().zip(scores.chunks_mut(stride));
             match self.width {
                 1 => reached.for_each(|(link, row)| row[0] += self.values[(link & !LEAF) as usize]),
+                2 => reached.for_each(|(link, row)| {
+                    let values = self.values.as_chunks::<2>().0[(link & !LEAF) as usize];
+                    (row[0], row[1]) = (row[0] + values[0], row[1] + values[1]);
+                }),
                 _ => reached.for_each(|(link, row)| {
                     row.iter_mut()
                         .zip(self.leaf(link))
@@ -121,32 +147,42 @@ impl Tree {
         }
     }
 
-    /// The leaf of each row. All rows take one step before any takes the next, so no step waits
-    /// for the one before it and there is no branch to mispredict.
-    fn route<const ANY_MISSING: bool>(&self, block: Matrix<'_>) -> [u32; BLOCK] {
+    /// Takes each row from its link down to a leaf. All rows take one step before any takes the
+    /// next, so no step waits for the one before it and there is no branch to mispredict.
+    fn walk<const ANY_MISSING: bool>(&self, block: Matrix<'_>, links: &mut [u32; BLOCK]) {
         let (values, columns) = (block.values(), block.columns());
-        let mut links = [0; BLOCK];
-        let mut moving: [u8; BLOCK] = std::array::from_fn(|row| row as u8);
-        let mut count = if self.splits.is_empty() {
-            0
-        } else {
-            block.rows()
-        };
-        while count > 0 {
-            let mut kept = 0;
-            for at in 0..count.min(BLOCK) {
-                let row = usize::from(moving[at]);
-                let split = &self.splits[links[row] as usize];
-                let value = values[row * columns + split.question as usize / 2];
-                let missing_right = ANY_MISSING & value.is_nan() & (split.question % 2 == 1);
-                let link = split.links[usize::from((value > split.threshold) | missing_right)];
-                links[row] = link;
-                moving[kept % BLOCK] = row as u8;
-                kept += usize::from(link < LEAF);
-            }
-            count = kept;
+        if links[..block.rows()]
+            .iter()
+            .fold(LEAF, |all, link| all & link)
+            == LEAF
+        {
+            return;
         }
-        links
+        let mut moving = [0_u64; BLOCK / 64];
+        for (bits, links) in moving.iter_mut().zip(links[..block.rows()].chunks(64)) {
+            *bits = links
+                .iter()
+                .rev()
+                .fold(0, |bits, &link| bits << 1 | u64::from(link < LEAF));
+        }
+        while moving != [0; BLOCK / 64] {
+            for (word, moving) in moving.iter_mut().enumerate() {
+                let mut bits = std::mem::take(moving);
+                while bits != 0 {
+                    let (row, rest) = (
+                        word * 64 + bits.trailing_zeros() as usize,
+                        bits & (bits - 1),
+                    );
+                    let split = &self.splits[links[row] as usize];
+                    let value = values[row * columns + split.question as usize / 2];
+                    let missing_right = ANY_MISSING & value.is_nan() & (split.question % 2 == 1);
+                    let link = split.links[usize::from((value > split.threshold) | missing_right)];
+                    links[row] = link;
+                    *moving |= (bits ^ rest) & u64::from(link >> 31).wrapping_sub(1);
+                    bits = rest;
+                }
+            }
+        }
     }
 
     pub(super) fn write(&self, writer: &mut Writer) {
@@ -189,5 +225,56 @@ impl Tree {
             }
         }
         Ok(tree)
+    }
+}
+
+/// Puts the top splits' questions to whole panels. A row heeds only the split that it is at, but
+/// near the root that is far less work than walking.
+struct Sweep<'a> {
+    splits: &'a [Split],
+    panels: &'a [Strip],
+    columns: usize,
+    links: &'a mut [u32; BLOCK],
+}
+
+impl Task for Sweep<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let top = &self.splits[..self.splits.len().min(8 * L::WIDTH)];
+        // Links ride in float lanes, and only their bits are used. All rows start at split 0.
+        let mut links = [Strip::default(); BLOCK / PANEL];
+        for (index, split) in (0..).zip(top) {
+            let here = L::splat(f32::from_bits(index));
+            let left = L::splat(f32::from_bits(split.links[0]));
+            let right = L::splat(f32::from_bits(split.links[1]));
+            let missing_right = split.question % 2 == 1;
+            // NaN fails every comparison, so it goes right if the question asks for left.
+            let bound = L::splat(if missing_right {
+                split.threshold.next_up()
+            } else {
+                split.threshold
+            });
+            let strips = self
+                .panels
+                .iter()
+                .skip(split.question as usize / 2)
+                .step_by(self.columns);
+            for (values, links) in strips.zip(&mut links) {
+                for lane in (0..PANEL).step_by(L::WIDTH) {
+                    let (value, link) = (L::load(&values.0[lane..]), L::load(&links.0[lane..]));
+                    let next = match missing_right {
+                        true => bound.if_above(value, left, right),
+                        false => value.if_above(bound, right, left),
+                    };
+                    link.if_same_bits(here, next, link)
+                        .store(&mut links.0[lane..]);
+                }
+            }
+        }
+        for (bits, links) in self.links.as_chunks_mut().0.iter_mut().zip(&links) {
+            *bits = links.0.map(f32::to_bits);
+        }
     }
 }

@@ -1,11 +1,9 @@
-//! Dot products and distances between many rows at once, for the SVM and the nearest neighbours.
+//! Dot products and distances between many rows at once.
 //!
 //! One side is laid out in panels, a row to a lane. A row's result therefore depends neither on
 //! its place in a batch nor on the number of threads.
 
-mod lanes;
-
-pub use lanes::{Isa, Lanes, Task, mul_add};
+use crate::lanes::Lanes;
 
 /// The rows in a panel.
 pub const PANEL: usize = 32;
@@ -91,6 +89,7 @@ mod tests {
     use rand::Rng;
 
     use super::*;
+    use crate::lanes::{Isa, Task};
 
     struct AllMeasures<'a>(&'a [Strip], [&'a [f32]; TILE]);
 

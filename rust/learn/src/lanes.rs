@@ -16,6 +16,10 @@ pub trait Lanes: Copy {
     fn sub(self, other: Self) -> Self;
     fn abs(self) -> Self;
     fn mul_add(self, factor: Self, term: Self) -> Self;
+    /// `yes` in the lanes where this is above `other`, else `no`.
+    fn if_above(self, other: Self, yes: Self, no: Self) -> Self;
+    /// `yes` in the lanes where this has the bits of `other`, else `no`.
+    fn if_same_bits(self, other: Self, yes: Self, no: Self) -> Self;
 }
 
 /// Work that is compiled once for each instruction set. `run` must be `#[inline(always)]`.
@@ -123,6 +127,30 @@ impl Lanes for Portable {
             mul_add::<Self>(self.0[lane], factor.0[lane], term.0[lane])
         }))
     }
+
+    #[inline(always)]
+    fn if_above(self, other: Self, yes: Self, no: Self) -> Self {
+        Self::select(|lane| self.0[lane] > other.0[lane], yes, no)
+    }
+
+    #[inline(always)]
+    fn if_same_bits(self, other: Self, yes: Self, no: Self) -> Self {
+        Self::select(
+            |lane| self.0[lane].to_bits() == other.0[lane].to_bits(),
+            yes,
+            no,
+        )
+    }
+}
+
+impl Portable {
+    #[inline(always)]
+    fn select(holds: impl Fn(usize) -> bool, yes: Self, no: Self) -> Self {
+        Self(std::array::from_fn(|lane| {
+            let mask = u32::from(holds(lane)).wrapping_neg();
+            f32::from_bits(yes.0[lane].to_bits() & mask | no.0[lane].to_bits() & !mask)
+        }))
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -133,7 +161,8 @@ mod x86 {
 
     macro_rules! register {
         ($entry:ident, $features:literal, $name:ident($inner:ty; $width:literal),
-         $splat:ident, $load:ident, $store:ident, $add:ident, $sub:ident, $max:ident, $fma:ident) => {
+         $splat:ident, $load:ident, $store:ident, $add:ident, $sub:ident, $max:ident, $fma:ident,
+         $above:expr, $same:expr, $blend:expr) => {
             /// Private, so it is reached only through the function that enables its features.
             #[derive(Clone, Copy)]
             struct $name($inner);
@@ -188,12 +217,47 @@ mod x86 {
                     // SAFETY: see the type.
                     Self(unsafe { $fma(self.0, factor.0, term.0) })
                 }
+
+                #[inline(always)]
+                fn if_above(self, other: Self, yes: Self, no: Self) -> Self {
+                    // SAFETY: see the type.
+                    Self(unsafe { $blend($above(self.0, other.0), no.0, yes.0) })
+                }
+
+                #[inline(always)]
+                fn if_same_bits(self, other: Self, yes: Self, no: Self) -> Self {
+                    // SAFETY: see the type.
+                    Self(unsafe { $blend($same(self.0, other.0), no.0, yes.0) })
+                }
             }
         };
     }
 
     register!(with_avx2, "avx2,fma", Avx2(__m256; 8), _mm256_set1_ps, _mm256_loadu_ps,
-        _mm256_storeu_ps, _mm256_add_ps, _mm256_sub_ps, _mm256_max_ps, _mm256_fmadd_ps);
+        _mm256_storeu_ps, _mm256_add_ps, _mm256_sub_ps, _mm256_max_ps, _mm256_fmadd_ps,
+        _mm256_cmp_ps::<_CMP_GT_OQ>, same_256, blend_256);
     register!(with_avx512, "avx512f,avx2,fma", Avx512(__m512; 16), _mm512_set1_ps, _mm512_loadu_ps,
-        _mm512_storeu_ps, _mm512_add_ps, _mm512_sub_ps, _mm512_max_ps, _mm512_fmadd_ps);
+        _mm512_storeu_ps, _mm512_add_ps, _mm512_sub_ps, _mm512_max_ps, _mm512_fmadd_ps,
+        _mm512_cmp_ps_mask::<_CMP_GT_OQ>, same_512, _mm512_mask_blend_ps);
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn same_256(a: __m256, b: __m256) -> __m256 {
+        _mm256_castsi256_ps(_mm256_cmpeq_epi32(
+            _mm256_castps_si256(a),
+            _mm256_castps_si256(b),
+        ))
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn blend_256(mask: __m256, no: __m256, yes: __m256) -> __m256 {
+        _mm256_blendv_ps(no, yes, mask)
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    fn same_512(a: __m512, b: __m512) -> __mmask16 {
+        _mm512_cmpeq_epi32_mask(_mm512_castps_si512(a), _mm512_castps_si512(b))
+    }
 }
