@@ -6,7 +6,7 @@ import pytest
 import apneakit as ak
 from support import need_data, onnx, tflite
 from support.one_operator import OPERATORS, one_operator_model
-from support.torch_models import MODELS, F, Graph, examples, export, model, nn, torch
+from support.torch_models import MODELS, F, Graph, examples, export, mobilenet, model, nn, torch
 
 INT8_FILES = [
     "ad01_int8",
@@ -55,10 +55,19 @@ def test_quantised_pytorch_models(name, tmp_path):
     check_saved(network, tmp_path / "m.tflite", typical(network, 2 * examples(shape, 6, seed=2)))
 
 
+def test_an_untrained_mobilenet_whose_activations_vanish(tmp_path):
+    torch.manual_seed(0)
+    module = mobilenet([(8, 1), *[(12 + 4 * (block // 2), 1) for block in range(16)]])
+    network = ak.quantize(module, examples((1, 8, 8), 4, seed=1))
+    assert min(layer.output.scale for layer in network._layers) < 6 / 2**31
+    check_saved(network, tmp_path / "m.tflite", count=1)
+
+
 LAYERS = {
     "clamp away from zero": lambda x: x.clamp(0.3, 0.9),
     "clamp after a sum": lambda x: (x + x.flip(2)).clamp(-2.0, -0.2),
     "shared relu6": lambda x: F.relu6(4 * x) + x,
+    "tiny shared relu6": lambda x: F.relu6(tiny := x * 1e-9) + tiny,
     "many joined": lambda x: torch.cat([x * (at + 1) for at in range(23)], dim=1),
     "padding with a value": lambda x: F.pad(x, (2, 1, 0, 3), value=9.0),
     "reflection": lambda x: F.pad(x, (2, 1, 1, 0), mode="reflect"),

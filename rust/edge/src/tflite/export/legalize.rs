@@ -2,7 +2,9 @@
 //! Each rewrite keeps every bit.
 
 use crate::error::{Error, Result, ensure};
-use crate::graph::{Activation, DType, Data, Graph, Node, Op, Rounding, Tensor, TensorId, Window};
+use crate::graph::{
+    Activation, Affine, DType, Data, Graph, Node, Op, Rounding, Tensor, TensorId, Window,
+};
 use crate::simplify::channels_of;
 
 /// The activations that an operator's options can name, in the order of their codes.
@@ -216,14 +218,21 @@ fn ends(activation: Activation, tensor: &Tensor) -> [f32; 2] {
     [activation.min, activation.max].map(stored)
 }
 
+/// Whether TFLite has a code for `activation`, and can count the steps of `tensor` up to its ends.
+/// In an untrained network, 6 can be more than 2^31 steps from zero.
+fn has_code(activation: Activation, tensor: &Tensor) -> bool {
+    let countable = |it: Affine| activation.max.is_infinite() || activation.max / it.scale < 1e9;
+    FUSED.contains(&activation) && tensor.affine().map_or(true, countable)
+}
+
 /// An activation without a code becomes one with the same effect, or a node of its own.
 fn activation(graph: &mut Graph, node: Node) -> Result<()> {
     let (own, output) = (node.activation, &graph.tensors[node.output]);
     let equal = FUSED
         .into_iter()
-        .find(|&it| ends(it, output) == ends(own, output));
+        .find(|&it| has_code(it, output) && ends(it, output) == ends(own, output));
     match equal {
-        _ if node.op == Op::Clip || FUSED.contains(&own) => graph.nodes.push(node),
+        _ if node.op == Op::Clip || has_code(own, output) => graph.nodes.push(node),
         Some(activation) => graph.nodes.push(node.with_activation(activation)),
         None => follow(graph, node.with_activation(Activation::NONE), Op::Clip, own)?,
     }
@@ -246,7 +255,9 @@ fn clip(graph: &mut Graph, mut node: Node) -> Result<()> {
     if graph.tensors[node.inputs[0]].quantization != graph.tensors[output].quantization {
         node.inputs[0] = step(graph, &node, Op::Quantize, node.inputs[0], output)?;
     }
-    if node.activation != Activation::RELU6 && min.is_finite() && max.is_finite() {
+    let is_relu6 =
+        node.activation == Activation::RELU6 && has_code(node.activation, &graph.tensors[output]);
+    if !is_relu6 && min.is_finite() && max.is_finite() {
         let floor = node.with_activation(Activation {
             min,
             ..Activation::NONE
