@@ -8,10 +8,12 @@ from .._errors import InputError, MissingExtraError
 from .console import BAD_INPUT, print_error
 from .fetch import fetch
 from .quantize import quantize
+from .verify import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(fetch)
 app.command()(quantize)
+app.command()(verify)
 
 
 @app.callback()

@@ -38,6 +38,15 @@ class Model:
         """A copy in which each layer follows its entry: "tflm", "litert" or "onnx"."""
 
 @final
+class OnnxRuntime:
+    """A model in the ONNX Runtime library at `library`, with the `exposed` tensors as outputs too."""
+
+    def __new__(
+        cls, library: Path, content: bytes, folder: str, exposed: list[str]
+    ) -> OnnxRuntime: ...
+    def run(self, inputs: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]: ...
+
+@final
 class Quantizer:
     """Collects the ranges of a float model's tensors, and then quantises it."""
 

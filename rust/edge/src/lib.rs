@@ -9,6 +9,8 @@ pub mod fixed;
 pub mod graph;
 pub mod lower;
 pub mod onnx;
+#[cfg(feature = "onnxruntime")]
+pub mod onnxruntime;
 pub mod plan;
 pub mod quantize;
 pub mod reference;

@@ -4,11 +4,13 @@ mod arrays;
 mod describe;
 pub mod model;
 mod quantize;
+mod onnxruntime;
 
 use pyo3::prelude::*;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::Model>()?;
+    module.add_class::<onnxruntime::OnnxRuntime>()?;
     module.add("MAX_FILE_BYTES", apneakit_edge::graph::MAX_FILE_BYTES)?;
     module.add_function(wrap_pyfunction!(model::load, module)?)?;
     module.add_class::<quantize::Quantizer>()?;

@@ -1,0 +1,100 @@
+"""Counts the differences between two computations of the same tensors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..info import Array, LayerInfo, TensorInfo
+from ..network import Network
+
+FLOAT_TOLERANCE = 1e-4
+"""The order of a float sum is not specified: this share of a tensor's largest value is noise."""
+
+
+@dataclass
+class Tally:
+    """One tensor, over all inferences so far."""
+
+    values: int = 0
+    differing: int = 0
+    beyond_noise: int = 0
+    largest: float = 0.0
+    """In steps, or in real units for floats."""
+
+    def add(self, ours: Array, theirs: Array) -> bool:
+        """Count one inference, and say whether it differs by more than float noise."""
+        shared, missing = min(ours.size, theirs.size), abs(ours.size - theirs.size)
+        self.values += shared + missing
+        ours, theirs = ours.ravel()[:shared], theirs.ravel()[:shared]
+        unequal = ours != theirs
+        noise = 0.0
+        if ours.dtype.kind == "f" and unequal.any():
+            unequal &= ~(np.isnan(ours) & np.isnan(theirs))
+            noise = FLOAT_TOLERANCE * np.abs(ours[np.isfinite(ours)]).max(initial=0)
+        gaps = np.abs(ours[unequal].astype(np.float64) - theirs[unequal])
+        gaps[np.isnan(gaps)] = np.inf
+        beyond = missing + int(np.count_nonzero(gaps > noise))
+        self.differing += missing + gaps.size
+        self.beyond_noise += beyond
+        self.largest = max(self.largest, float(gaps.max(initial=0)))
+        return beyond > 0
+
+
+class Comparison:
+    """The layers that the file names, and the decisions."""
+
+    def __init__(self, network: Network) -> None:
+        self.layers = [layer for layer in network._layers if layer.output.in_file]
+        self.tensors = [layer.output for layer in self.layers]
+        self.tallies = [Tally() for _ in self.layers]
+        self.inferences = self.differing_outputs = self.flips = 0
+        outputs = {tensor.id for tensor in network.outputs}
+        self._boundaries = {
+            tensor.id: _boundary(network, tensor) for tensor in self.tensors if tensor.id in outputs
+        }
+
+    def add(self, ours: Sequence[Array], theirs: Sequence[Array]) -> None:
+        """Count one inference."""
+        differs = flips = False
+        for tensor, tally, own, other in zip(self.tensors, self.tallies, ours, theirs, strict=True):
+            if tally.add(own, other) and tensor.id in self._boundaries:
+                differs = True
+                mine, its = (
+                    _decision(it, tensor, self._boundaries[tensor.id]) for it in (own, other)
+                )
+                flips |= not np.array_equal(mine, its)
+        self.inferences += 1
+        self.differing_outputs += differs
+        self.flips += flips
+
+    def first_difference(self) -> tuple[LayerInfo, Tally] | None:
+        pairs = zip(self.layers, self.tallies, strict=True)
+        return next((pair for pair in pairs if pair[1].beyond_noise), None)
+
+
+def _boundary(network: Network, output: TensorInfo) -> float:
+    """The stored value from which a lone score means yes: a probability of 0.5, or a logit of 0."""
+    source, real = output.id, 0.0
+    for layer in reversed(network._layers):
+        if layer.output.id == source and layer.inputs and not layer.parameters:
+            source = layer.inputs[0]
+            if layer.operator.upper().endswith(("LOGISTIC", "SIGMOID")):
+                real = 0.5
+    return real / (output.scale or 1) + (output.zero_point or 0)
+
+
+def _decision(values: Array, tensor: TensorInfo, boundary: float) -> Array:
+    classes = next((length for length in reversed(tensor.shape[1:]) if length > 1), 1)
+    if classes == 1 or values.size % classes:
+        return values.ravel() >= boundary
+    return values.reshape(-1, classes).argmax(axis=1)
+
+
+def computed(
+    network: Network, x: tuple[Array, ...], tensors: list[TensorInfo]
+) -> list[list[Array]]:
+    """For each inference in `x`, our values of `tensors`."""
+    count = x[0].size // int(np.prod(network.inputs[0].shape))
+    traced = [values.reshape(count, -1) for values in network._trace(x, tensors)]
+    return [[values[row] for values in traced] for row in range(count)]
