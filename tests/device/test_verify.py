@@ -2,13 +2,13 @@ import json
 
 import numpy as np
 import pytest
-from support import need_data, need_module, run_cli
-from support.one_operator import one_operator_model
-from support.tflite import LiteRt, Tflm, pack, random_inputs, unpack
 from typer.testing import CliRunner
 
 import apneakit as ak
 from apneakit._cli import app
+from support import need_data, need_module, run_cli
+from support.one_operator import one_operator_model
+from support.tflite import Builder, LiteRt, Tflm, pack, random_inputs, unpack
 
 
 def model(name):
@@ -85,6 +85,19 @@ def test_an_open_batch_gets_its_layer_cause_and_cure():
     assert "stored batch of 1, where the model needs 2" in result.cause
     assert "batch_size=1" in result.cure
     assert ak.verify(path, against="litert", rounding="litert").exact
+
+
+def test_tflms_unset_padding_is_named(tmp_path):
+    need_module("tflite_micro")
+    graph = Builder()
+    inputs = [
+        graph.input([1, 6, 3], "int8", 0.1, 77),
+        graph.constant([2]),
+        graph.constant([[2, 2]]),
+    ]
+    graph.op("SPACE_TO_BATCH_ND", inputs, graph.tensor([2, 5, 3], "int8", 0.1, 77))
+    (tmp_path / "padded.tflite").write_bytes(graph.finish())
+    assert "needs the zero point" in ak.verify(tmp_path / "padded.tflite").cause
 
 
 def test_a_dynamic_range_model_is_not_for_tflm():

@@ -6,6 +6,8 @@ import typer
 
 from .._errors import InputError, MissingExtraError
 from .console import BAD_INPUT, print_error
+from .energy import energy
+from .export import export
 from .fetch import fetch
 from .quantize import quantize
 from .verify import verify
@@ -14,6 +16,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command()(fetch)
 app.command()(quantize)
 app.command()(verify)
+app.command()(export)
+app.command()(energy)
 
 
 @app.callback()

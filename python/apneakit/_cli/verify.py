@@ -15,7 +15,9 @@ def verify(
     ] = None,
     against: Annotated[
         str | None,
-        typer.Option(help="tflm (the default), litert, litert-default, or onnxruntime for ONNX."),
+        typer.Option(
+            help="tflm, litert or litert-default; for ONNX, onnxruntime or onnxruntime-default."
+        ),
     ] = None,
     float_model: Annotated[
         Path | None,

@@ -39,12 +39,21 @@ class Model:
 
 @final
 class OnnxRuntime:
-    """A model in the ONNX Runtime library at `library`, with the `exposed` tensors as outputs too."""
+    """A model in the ONNX Runtime library at `library`, with `exposed` tensors as more outputs."""
 
     def __new__(
-        cls, library: Path, content: bytes, folder: str, exposed: list[str]
+        cls, library: Path, content: bytes, folder: str, exposed: list[str], widened: bool
     ) -> OnnxRuntime: ...
     def run(self, inputs: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]: ...
+
+def export_c(model: Model, name: str) -> tuple[list[tuple[str, str]], dict[str, Any]]:
+    """The path and text of each C file, and their footprint."""
+
+def c_footprint(model: Model) -> dict[str, Any]:
+    """What decides the size and speed of the model's C."""
+
+def work(model: Model) -> list[dict[str, int]]:
+    """Each layer's operations and memory traffic."""
 
 @final
 class Quantizer:

@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 from .._core import edge
 from .._errors import InputError
 from .._files import PathLike, write_whole
+from .c_export import CExport, Footprint, write_c
+from .energy import estimate, work_of
+from .energy.device import find_device
+from .energy.result import Energy
 from .info import Array, LayerInfo, TensorInfo
 from .inputs import as_batch
 from .summary import Summary
@@ -91,6 +95,46 @@ class Network:
         except InputError as error:
             raise InputError(f"{self._name} cannot be saved as TFLite: {error}") from None
         return write_whole(target, content)
+
+    def export_c(self, folder: PathLike, name: str = "model") -> CExport:
+        """Write `NAME.h`, `NAME.c` and `test/NAME_test.c`: C99 with the same bits as `run`.
+
+        The result has the predicted `flash_bytes`, `ram_bytes` and `instructions` on a Cortex-M4.
+        """
+        if not isinstance(name, str):
+            raise InputError(f"name must be text, not {name!r}")
+        try:
+            texts, footprint = edge.export_c(self._model, name.encode(errors="replace").decode())
+        except InputError as error:
+            raise InputError(f"{self._name} cannot be exported as C: {error}") from None
+        return write_c(folder, texts, Footprint(**footprint))
+
+    def energy(
+        self,
+        device: PathLike = "stm32l4r5",
+        *,
+        every: float = 60.0,
+        hours: float = 8.0,
+        battery_mah: float = 100.0,
+        battery_volts: float = 3.7,
+        idle_microwatts: float = 10.0,
+        arithmetic: str | None = None,
+    ) -> Energy:
+        """Estimate the energy and time of each layer, an inference and a night, and battery life.
+
+        `device` is `"stm32l4r5"`, `"stm32l4r5-tflm"`, `"stm32u575"`, `"stm32h7a3"`, `"cortex-m4"`
+        (running `export_c`'s code), `"asic-45nm"`, or a TOML file that describes one. A night
+        lasts `hours`, with one inference `every` so many seconds and `idle_microwatts` between.
+        `arithmetic` asks what the same layers would cost in `"float32"`, `"int8"` or `"binary"`.
+        """
+        found = find_device(device)
+        try:
+            work = work_of(self._model, self._layers, instructions=found.uses("instruction"))
+        except InputError as error:
+            raise InputError(f"{self._name} has no C for {found.name} to run: {error}") from None
+        battery = {"battery_mah": battery_mah, "battery_volts": battery_volts}
+        night = {"every": every, "hours": hours, "idle_microwatts": idle_microwatts}
+        return estimate(self._name, work, found, arithmetic, **battery, **night)
 
     def _trace(
         self, x: tuple[Inputs, ...], tensors: list[TensorInfo], *, real: bool = False

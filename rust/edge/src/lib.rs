@@ -3,6 +3,8 @@
 //! Importers build a [`graph::Graph`]. [`lower::lower`] turns its operators into layers whose
 //! every integer is decided, and executors and emitters read those.
 
+pub mod c;
+pub mod energy;
 pub mod engine;
 mod error;
 pub mod fixed;

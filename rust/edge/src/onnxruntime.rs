@@ -44,7 +44,15 @@ fn refusal(error: impl Display) -> Error {
 impl OnnxRuntime {
     /// Loads `model`, whose external data is in `folder`, with the `exposed` tensors as further
     /// outputs. A process keeps the first `library` that it loads.
-    pub fn new(library: &Path, model: &[u8], folder: &str, exposed: &[String]) -> Result<Self> {
+    ///
+    /// On x86 without VNNI, its int8 kernels saturate pairs of products in 16 bits, unless `widened`.
+    pub fn new(
+        library: &Path,
+        model: &[u8],
+        folder: &str,
+        exposed: &[String],
+        widened: bool,
+    ) -> Result<Self> {
         let environment = ort::init_from(library).map_err(refusal)?;
         environment.with_telemetry(false).commit();
         let session = Session::builder()
@@ -55,6 +63,8 @@ impl OnnxRuntime {
                 "session.model_external_initializers_file_folder_path",
                 folder,
             )
+            .map_err(refusal)?
+            .with_config_entry("session.x64quantprecision", if widened { "1" } else { "0" })
             .map_err(refusal)?
             .commit_from_memory(&with_outputs(model, exposed))
             .map_err(refusal)?;

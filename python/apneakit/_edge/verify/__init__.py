@@ -37,9 +37,10 @@ def verify(
     default, seeded random inputs cover the input's whole range.
 
     `against` is `"tflm"` (the default for TFLite), `"litert"` (its reference kernels),
-    `"litert-default"` (with XNNPACK) or `"onnxruntime"` (the default for ONNX). `rounding` is that
-    of our side, as for `load_model`. With the `float_model` that was quantised, the result also
-    has each layer's quantisation error and saturation.
+    `"litert-default"` (with XNNPACK), `"onnxruntime"` (the default for ONNX, with sums that never
+    saturate) or `"onnxruntime-default"`. `rounding` is that of our side, as for `load_model`.
+    With the `float_model` that was quantised, the result also has each layer's quantisation error
+    and saturation.
 
     The runtime has its own process. If it is absent, refuses or crashes, the result says so and is
     never `exact`.
@@ -193,6 +194,10 @@ def _fill(
     for layer in network._layers:
         tensor = layer.output
         if tensor.in_file:
-            row = {"layer": layer.index, "operator": layer.operator, "tensor": tensor.name}
+            row: dict[str, Any] = {
+                "layer": layer.index,
+                "operator": layer.operator,
+                "tensor": tensor.name,
+            }
             row |= {"dtype": tensor.dtype.name}
             result._rows.append(row | counts.get(tensor.id, {}) | errors.get(tensor.id, {}))

@@ -57,6 +57,13 @@ def difference(
     stale = stale_shape(network)
     if runtime.name == "tflm" and stale and stale[0].index <= layer.index:
         return stale[1:]
+    if runtime.name == "tflm" and layer.operator == "SPACE_TO_BATCH_ND":
+        return (
+            "TensorFlow Lite Micro pads this layer with whatever its arena held, where the model "
+            "needs the zero point.",
+            "Export the model to ONNX and use ak.quantize, which keeps a dilated convolution in "
+            "one layer, or use export_c.",
+        )
     rounding = _CURE_FOR_ROUNDING[runtime.format]
     if profile_agrees:
         return (
@@ -68,6 +75,19 @@ def difference(
         return (
             "This layer quantises its input as it runs, and kernels do that in different ways.",
             "Use ak.quantize for a full-integer model.",
+        )
+    fuses = runtime.name not in ("tflm", "litert")
+    if runtime.name == "onnxruntime-default" and (tally.largest > 1 or not layer.output.scale):
+        return (
+            "On x86 processors without VNNI, ONNX Runtime's default int8 kernels saturate pairs "
+            "of products in 16 bits. That is the likely cause, here or in a layer fused before.",
+            'Set "session.x64quantprecision" to "1" in its options, or quantise with reduce_range.',
+        )
+    if fuses and layer.output in network.outputs and not layer.multiply_adds:
+        return (
+            "Only the output differs. The runtime fuses layers that it keeps apart when asked to "
+            "show them, so the cause may lie in an earlier one.",
+            rounding,
         )
     if runtime.profile != layer.rounding or runtime.format == "ONNX":
         if tally.largest <= 1 and layer.output.scale:

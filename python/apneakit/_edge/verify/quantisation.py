@@ -30,7 +30,7 @@ class Loss:
         )
         self.values += true.size
         # A probability of 1 lies one step past the range that TFLite prescribes for it.
-        self.saturated += np.count_nonzero((steps < limits.min - 1) | (steps > limits.max + 1))
+        self.saturated += int(np.sum((steps < limits.min - 1) | (steps > limits.max + 1)))
         self.signal += float(true @ true)
         self.noise += float(error @ error)
         self.largest = max(self.largest, float(error.max()))
@@ -40,10 +40,10 @@ class Loss:
         with np.errstate(divide="ignore", invalid="ignore"):
             snr = 10 * np.log10(np.float64(self.signal) / self.noise)
         return {
-            "rms_error": rms,
+            "rms_error": float(rms),
             "rms_steps": rms / (tensor.scale or 1),
             "max_error": self.largest,
-            "snr_db": snr,
+            "snr_db": float(snr),
             "saturated": self.saturated / self.values,
         }
 
@@ -52,7 +52,7 @@ def losses(network: Network, source: Network, parts: list[Samples]) -> dict[int,
     """The columns of each quantised layer that has a twin in `source`, by its tensor's id."""
     _check_pair(network, source)
     tensors = [layer.output for layer in network._layers if layer.output.scale]
-    floats = [layer.output for layer in source._layers]
+    floats = _tensors(source)
     found: dict[int, Loss] = {}
     for part in parts:
         real = _real_inputs(network, part)
@@ -62,6 +62,10 @@ def losses(network: Network, source: Network, parts: list[Samples]) -> dict[int,
             if loss := found.get(tensor.id):
                 loss.add(tensor, ours[tensor.id], true[loss.twin.id])
     return {it.id: found[it.id].columns(it) for it in tensors if it.id in found}
+
+
+def _tensors(network: Network) -> list[TensorInfo]:
+    return [*network.inputs, *(layer.output for layer in network._layers)]
 
 
 def _check_pair(network: Network, source: Network) -> None:
@@ -99,7 +103,7 @@ def _stations(network: Network) -> dict[int, tuple[int, int]]:
 
     Converters rename tensors and fuse layers, but keep these two.
     """
-    stations: dict[int, tuple[int, int]] = {}
+    stations = {tensor.id: (0, int(np.prod(tensor.shape))) for tensor in network.inputs}
     for layer in network._layers:
         depth = max((stations[it][0] for it in layer.inputs if it in stations), default=0)
         size = int(np.prod(layer.output.shape))
@@ -114,7 +118,7 @@ def _twins(
     here, there = _stations(network), _stations(source)
     found = {}
     for key, values in ours.items():
-        near = [it.output for it in source._layers if there[it.output.id] == here[key]]
+        near = [it for it in _tensors(source) if there[it.id] == here[key]]
         if near:
             scores = [_likeness(values, true[tensor.id]) for tensor in near]
             found[key] = Loss(near[int(np.argmax(scores))])

@@ -45,6 +45,9 @@ RUNTIMES = {
         Runtime("litert", "LiteRT (reference kernels)", "ai-edge-litert", "TFLite", "litert"),
         Runtime("litert-default", "LiteRT (default kernels)", "ai-edge-litert", "TFLite", None),
         Runtime("onnxruntime", "ONNX Runtime", "onnxruntime", "ONNX", "onnx"),
+        Runtime(
+            "onnxruntime-default", "ONNX Runtime (default kernels)", "onnxruntime", "ONNX", None
+        ),
     ]
 }
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ..info import Array
 
@@ -101,9 +101,10 @@ def onnxruntime(job: Job) -> Infer:
         raise ImportError("the onnxruntime package holds no shared library")
 
     def session(exposed: list[Key]) -> Infer:
-        runtime = OnnxRuntime(libraries[0], job.content, job.folder, list(map(str, exposed)))
+        more, widened = list(map(str, exposed)), job.runtime == "onnxruntime"
+        runtime = OnnxRuntime(libraries[0], job.content, job.folder, more, widened)
         names = list(map(str, job.inputs))
-        return lambda inputs: {**runtime.run(dict(zip(names, inputs, strict=True)))}  # type: ignore[dict-item]
+        return lambda inputs: cast(Tensors, runtime.run(dict(zip(names, inputs, strict=True))))
 
     untouched = session([])
     return _both(session(job.inner), untouched)
@@ -119,6 +120,7 @@ _STARTERS = {
     "litert": litert,
     "litert-default": litert_default,
     "onnxruntime": onnxruntime,
+    "onnxruntime-default": onnxruntime,
 }
 
 

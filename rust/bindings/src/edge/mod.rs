@@ -2,9 +2,10 @@
 
 mod arrays;
 mod describe;
+mod device;
 pub mod model;
-mod quantize;
 mod onnxruntime;
+mod quantize;
 
 use pyo3::prelude::*;
 
@@ -15,5 +16,8 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(model::load, module)?)?;
     module.add_class::<quantize::Quantizer>()?;
     module.add_function(wrap_pyfunction!(quantize::simplify, module)?)?;
+    module.add_function(wrap_pyfunction!(device::export_c, module)?)?;
+    module.add_function(wrap_pyfunction!(device::c_footprint, module)?)?;
+    module.add_function(wrap_pyfunction!(device::work, module)?)?;
     Ok(())
 }

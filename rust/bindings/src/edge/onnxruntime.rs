@@ -29,9 +29,10 @@ impl OnnxRuntime {
         content: &[u8],
         folder: &str,
         exposed: Vec<String>,
+        widened: bool,
     ) -> PyResult<Self> {
         detached(py, || {
-            onnxruntime::OnnxRuntime::new(&library, content, folder, &exposed)
+            onnxruntime::OnnxRuntime::new(&library, content, folder, &exposed, widened)
         })
         .map(Self)
     }

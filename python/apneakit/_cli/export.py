@@ -1,0 +1,35 @@
+"""`apneakit export`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError
+from .console import print_json
+
+
+def export(
+    model: Annotated[Path, typer.Argument(help="An int8 .tflite or .onnx file.")],
+    folder: Annotated[
+        Path | None, typer.Argument(help="Where the files go. Default: NAME.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "--out", "-o", help="The same as FOLDER.")
+    ] = None,
+    name: Annotated[str, typer.Option(help="Gives NAME.h, NAME.c and NAME_run.")] = "model",
+    rounding: Annotated[str | None, typer.Option(help="tflm, litert or onnx.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Write a network as C99 with a self-test, and predict its flash and RAM."""
+    from .._edge.load import load_model
+
+    if folder and output:
+        raise InputError(f"two folders are named, {folder} and {output}; leave one out")
+    result = load_model(model, rounding).export_c(folder or output or name, name)
+    if as_json:
+        paths = {"folder": str(result.folder), "files": list(map(str, result.files))}
+        print_json({"file": str(model)} | asdict(result) | paths)
+    else:
+        print(result)

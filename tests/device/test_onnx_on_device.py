@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import apneakit as ak
+from support import c
+from support.onnx import Builder, onnx, ort, ort_quantize, run
+
+X = np.random.default_rng(0).normal(size=(24, 2, 60)).astype(np.float32)
+
+
+@pytest.fixture
+def source(tmp_path):
+    random, graph = np.random.default_rng(1), Builder()
+
+    def weights(*shape):
+        return (random.normal(size=shape) / np.sqrt(np.prod(shape[1:]))).astype(np.float32)
+
+    x = graph.input(["batch", 2, 60])
+    x = graph.op("Relu", graph.op("Conv", x, weights(8, 2, 5), weights(8), pads=[2, 2]))
+    x = graph.op("MaxPool", x, kernel_shape=[2], strides=[2])
+    x = graph.op("Add", x, graph.op("Conv", x, weights(8, 8, 3), weights(8), pads=[1, 1]))
+    x = graph.op("Flatten", graph.op("GlobalAveragePool", x))
+    graph.op("Softmax", graph.op("Gemm", x, weights(3, 8), weights(3), transB=1))
+    return graph.save(tmp_path / "float.onnx")
+
+
+@pytest.mark.parametrize(("form", "kind"), [("QDQ", "int8"), ("QOperator", "uint8")])
+def test_verify_reports_what_onnx_runtimes_own_package_computes(source, tmp_path, form, kind):
+    path = ort_quantize(source, tmp_path / "int8.onnx", X, form, (kind, kind))
+    result = ak.verify(path, X, float_model=source)
+    assert (result.status, result.version) == ("ran", ort.__version__)
+    assert result.layers["max_difference"].max() <= 1
+    default = ak.verify(path, X, against="onnxruntime-default")
+    differences = np.abs(run(path, X, widened=False)[0] - ak.load_model(path).run(X))
+    assert default.layers["max_difference"].iloc[-1] == pytest.approx(differences.max())
+    assert result.layers["values"].max() == 24 * 8 * 60
+    assert result.layers["snr_db"].count() >= 6
+    assert result.layers["snr_db"].min() > 20
+
+
+def test_verify_finds_external_data_and_survives_a_refusal(source, tmp_path):
+    model = onnx.load(source)
+    model.ir_version = 99
+    onnx.save(model, tmp_path / "future.onnx")
+    refused = ak.verify(tmp_path / "future.onnx")
+    assert (refused.status, refused.exact) == ("refused", False)
+    assert "IR version" in refused.cause
+    onnx.save(
+        onnx.load(source), tmp_path / "split.onnx", save_as_external_data=True, size_threshold=0
+    )
+    assert ak.verify(tmp_path / "split.onnx").agrees
+
+
+def test_a_tflite_file_lines_up_with_its_onnx_source(source, tmp_path):
+    path = ak.quantize(source, X).save(tmp_path / "int8.tflite")
+    result = ak.verify(path, X, float_model=source)
+    assert result.exact
+    weighted = result.layers["operator"].isin(["CONV_2D", "FULLY_CONNECTED"])
+    assert (result.layers["snr_db"][weighted] > 25).all()
+
+
+def test_a_qdq_model_with_uint8_weights_runs_as_c(source, tmp_path):
+    network = ak.load_model(
+        ort_quantize(source, tmp_path / "int8.onnx", X, types=("uint8", "uint8"))
+    )
+    export = network.export_c(tmp_path)
+    ours, expected, instructions = c.run_network(network, tmp_path, [X], c.CORTEX_M4)
+    np.testing.assert_array_equal(ours, expected)
+    assert export.instructions == pytest.approx(instructions, rel=0.1)
+    assert export.flash_bytes == pytest.approx(c.linked_size(tmp_path)[0], rel=0.1)
