@@ -97,7 +97,7 @@ class Energy:
         right.loglog(periods, [self._nights(period) for period in periods])
         right.plot(self.every, self.battery_nights, "o")
         right.set_xlabel("seconds between inferences")
-        right.set_ylabel(f"nights on {self.battery_mah:g} mAh, without sensor or radio")
+        right.set_ylabel(f"nights on {self.battery_mah:g} mAh,\nwithout sensor or radio")
         right.grid(alpha=0.3)
         figure.suptitle(f"{self.model} on {self.device} ({self._trust()})", parse_math=False)
         plt.close(figure)
