@@ -1,7 +1,13 @@
 //! Screening a night.
 
+mod evidence;
+mod model;
+
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(model::pack, module)?)?;
+    module.add_function(wrap_pyfunction!(model::estimate_ahi, module)?)?;
+    module.add_class::<evidence::Evidence>()?;
+    module.add_class::<model::Model>()
 }

@@ -1,0 +1,37 @@
+//! The crate's one error type.
+
+/// Why a night could not be screened, or a model not be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A signal was refused.
+    #[error(transparent)]
+    Signal(#[from] apneakit_signal::Error),
+    /// Too little of the night can be used.
+    #[error(
+        "only {usable} of its {minutes} minutes have a usable {signal}, and screening needs at \
+         least {needed}: check that the sensor was on, and that the right channel and rate are read"
+    )]
+    TooLittleSignal {
+        /// The usable minutes.
+        usable: usize,
+        /// All minutes.
+        minutes: usize,
+        /// The fewest that would do.
+        needed: usize,
+        /// What was looked at.
+        signal: String,
+    },
+    /// A model is damaged, or does not fit the request.
+    #[error("{0}")]
+    Model(String),
+}
+
+impl Error {
+    pub(crate) fn damaged(cause: impl std::fmt::Display) -> Self {
+        Self::Model(format!("the screening model is damaged: {cause}"))
+    }
+}
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T> = std::result::Result<T, Error>;
