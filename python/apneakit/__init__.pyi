@@ -15,8 +15,11 @@ from ._hrv import hrv_features as hrv_features
 from ._readers import read as read
 from ._recording import Recording as Recording
 from ._recording import Signal as Signal
+from ._screening.result import Screening as Screening
+from ._screening.run import screen as screen
 from ._simulate import simulate as simulate
 from ._spo2 import desaturations as desaturations
 from ._spo2 import oximetry as oximetry
 from ._spo2 import spo2_features as spo2_features
+from ._training.run import train as train
 from .signal import windows as windows

@@ -10,9 +10,13 @@ from .energy import energy
 from .export import export
 from .fetch import fetch
 from .quantize import quantize
+from .screen import screen
+from .train import train
 from .verify import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(screen)
+app.command()(train)
 app.command()(fetch)
 app.command()(quantize)
 app.command()(verify)

@@ -1,0 +1,1 @@
+"""A screening result as figures, a page, a table and annotations."""

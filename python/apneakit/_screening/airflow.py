@@ -1,0 +1,31 @@
+"""Finding a channel that shows the breaths themselves."""
+
+import re
+
+import numpy as np
+
+from .._recording import Recording
+
+# Best first: nasal pressure shows hypopneas that a thermal sensor misses. Belts are left out, as
+# they go on moving in an obstructive apnea.
+LABELS = [
+    re.compile(pattern)
+    for pattern in (
+        r"(nasal ?)?(pressure ?flow|cannula( ?flow)?)|nasal ?(pres(sure)?|flow)|ptaf|p ?flow",
+        r"(new |resp |patient )?(air ?flow|flow)( patient| \d+ ?ms)?|new air",
+        r"(resp )?(oro ?nasal|nasal)|therm(istor|ocouple)?",
+    )
+]
+LEAST_RATE = 4.0
+
+
+def airflow_channel(recording: Recording) -> str | None:
+    """The name of the best airflow channel that was connected for most of the night."""
+    for label in LABELS:
+        for name, signal in recording.signals.items():
+            words = " ".join(re.findall(r"[a-z0-9]+", name.lower()))
+            if label.fullmatch(words) and signal.fs >= LEAST_RATE:
+                each_second = signal.values[:: round(signal.fs)]
+                if np.count_nonzero(abs(np.diff(each_second)) > 0) > len(each_second) / 2:
+                    return name
+    return None

@@ -1,0 +1,1 @@
+"""Turns labelled nights into a screening model with its card."""
