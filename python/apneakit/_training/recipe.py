@@ -23,6 +23,11 @@ IN_CONTEXT = """
     serial_corr_5 cvhr_power cvhr_amplitude allan_factor
 """.split()  # noqa: SIM905
 BEFORE_AND_AFTER = "mean_nn sdnn rmssd vlf_norm hf_norm cvhr_amplitude serial_corr_3".split()  # noqa: SIM905
+# These take as long as all other features together, and change with how finely beats are timed.
+COMPLEXITY = """
+    sample_entropy approximate_entropy permutation_entropy shannon_entropy dfa_alpha1 dfa_alpha2
+    higuchi_fd lempel_ziv
+""".split()  # noqa: SIM905
 # These depend on the oximeter's step and smoothing, or on altitude, more than on apnea.
 DEVICE_BOUND = """
     spo2_mean spo2_median spo2_min spo2_max spo2_iqr spo2_kurtosis t90 mean_change fast_power
@@ -95,7 +100,8 @@ def _in_spans(names: Sequence[str]) -> list[Column]:
 
 
 def _hrv_names() -> list[str]:
-    return features.hrv_features(np.empty(0), 0.0, 300.0, 60.0, "adaptive")[0]
+    names = features.hrv_features(np.empty(0), 0.0, 300.0, 60.0, "adaptive")[0]
+    return [name for name in names if name not in COMPLEXITY]
 
 
 def _heart_columns() -> list[Column]:

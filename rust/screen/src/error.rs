@@ -10,7 +10,8 @@ pub enum Error {
     /// Too little of the night can be used.
     #[error(
         "only {usable} of its {minutes} minutes have a usable {signal}, and screening needs at \
-         least {needed}: check that the sensor was on, and that the right channel and rate are read"
+         least {needed}: check that the sensor was on, and that the right channel and rate are read{}",
+        concern.map(|it| format!(". Its rhythm looks like {it}")).unwrap_or_default()
     )]
     TooLittleSignal {
         /// The usable minutes.
@@ -21,6 +22,8 @@ pub enum Error {
         needed: usize,
         /// What was looked at.
         signal: String,
+        /// A rhythm that may be why.
+        concern: Option<apneakit_signal::rhythm::Concern>,
     },
     /// A model is damaged, or does not fit the request.
     #[error("{0}")]

@@ -1,6 +1,6 @@
 //! Named values for each minute: features of the signals, and what models make of them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use apneakit_signal::grid::Grid;
 use apneakit_signal::hrv::{self, Group};
@@ -103,24 +103,27 @@ impl Evidence {
     /// The columns side by side, one row a minute. What is missing or undefined is NaN.
     pub fn table(&mut self, columns: &[Column]) -> Result<Vec<f32>> {
         self.compute_features(columns)?;
+        let scaled = columns.iter().filter(|column| column.scaled);
+        let scaled: HashSet<&str> = scaled.map(|column| column.name.as_str()).collect();
+        let scales = (scaled.into_par_iter())
+            .map(|name| Ok((name, middle_and_spread(self.get(name)?))))
+            .collect::<Result<_>>()?;
         let values: Vec<Vec<f64>> = (columns.par_iter())
-            .map(|column| self.column(column))
+            .map(|column| self.column(column, &scales))
             .collect::<Result<_>>()?;
         let finite = |value: f32| if value.is_finite() { value } else { f32::NAN };
         let row = |minute| values.iter().map(move |it| finite(it[minute] as f32));
         Ok((0..self.night.minutes()).flat_map(row).collect())
     }
 
-    fn column(&self, column: &Column) -> Result<Vec<f64>> {
+    fn column(&self, column: &Column, scales: &HashMap<&str, (f64, f64)>) -> Result<Vec<f64>> {
         let series = self.get(&column.name)?;
         let mut values = match (column.first, column.last) {
             (0, 0) => series.to_vec(),
             (first, last) => moving_mean(series, first, last),
         };
         if column.scaled {
-            let [low, middle, high] =
-                [0.1, 0.5, 0.9].map(|at| quantile(series.iter().copied(), at));
-            let spread = if high > low { high - low } else { f64::NAN };
+            let (middle, spread) = scales[column.name.as_str()];
             for value in &mut values {
                 *value = (*value - middle) / spread;
             }
@@ -173,4 +176,10 @@ impl Evidence {
                 .insert(format!("{name}@{window}"), values.collect());
         }
     }
+}
+
+/// The median, and the distance between the outer deciles, which is NaN rather than zero.
+fn middle_and_spread(series: &[f64]) -> (f64, f64) {
+    let [low, middle, high] = [0.1, 0.5, 0.9].map(|share| quantile(series.iter().copied(), share));
+    (middle, if high > low { high - low } else { f64::NAN })
 }

@@ -51,8 +51,8 @@ pub struct Night {
     /// The spans in which beats were made up.
     pub(crate) mended: Vec<Range<f64>>,
     pub(crate) oxygen: Option<Spo2Series>,
-    /// The beats before mending.
-    recorded_beats: Vec<f64>,
+    /// Of the beats before mending.
+    pub(crate) rhythm: Rhythm,
     minutes: usize,
 }
 
@@ -64,17 +64,23 @@ impl Night {
             heart: None,
             mended: Vec::new(),
             oxygen: None,
-            recorded_beats: Vec::new(),
+            rhythm: Rhythm::default(),
             minutes: Grid::new(duration, MINUTE, MINUTE)?.rows(),
         })
     }
 
     /// Adds beat times, in seconds. Beats from noisy stretches should be left out.
     pub fn with_beats(mut self, beats: &[f64]) -> Result<Self> {
-        let mended = mend(beats);
-        self.heart = Some(NnSeries::new(&mended.beats, EctopicRule::Adaptive)?);
-        self.mended = mended.spans;
-        self.recorded_beats = beats.to_vec();
+        let rhythm = || NnSeries::new(beats, EctopicRule::None).map(|it| Rhythm::of(&it));
+        let cleaned = || {
+            let mended = mend(beats);
+            (
+                NnSeries::new(&mended.beats, EctopicRule::Adaptive),
+                mended.spans,
+            )
+        };
+        let (rhythm, (heart, mended)) = rayon::join(rhythm, cleaned);
+        (self.rhythm, self.heart, self.mended) = (rhythm?, Some(heart?), mended);
         Ok(self)
     }
 
@@ -92,14 +98,6 @@ impl Night {
     /// The cleaned SpO2, if the night has any.
     pub fn spo2(&self) -> Option<&Spo2Series> {
         self.oxygen.as_ref()
-    }
-
-    /// How much of the night has a rhythm that hides the marks of apnea.
-    pub(crate) fn rhythm(&self) -> Result<Rhythm> {
-        Ok(Rhythm::of(&NnSeries::new(
-            &self.recorded_beats,
-            EctopicRule::None,
-        )?))
     }
 
     /// Whether the night has this signal at all.

@@ -97,7 +97,7 @@ impl Model {
             sleep_hours: per_sleep.then_some(hours),
             load,
             oximetry: oxygen.map(|it| it.summary(ODI_DROP)).transpose()?,
-            warnings: warnings(night, &sources, usable_hours, per_sleep)?,
+            warnings: warnings(night, &sources, usable_hours, per_sleep),
             probability,
             stages,
             sources,
@@ -141,7 +141,9 @@ fn sleep_shares(probability: &[f64], stages: &[Option<Stage>]) -> Option<Vec<f64
 
 fn too_little(night: &Night, usable: usize) -> Error {
     let present = Source::ALL.into_iter().filter(|&it| night.has(it));
+    let concern = night.rhythm.concerns().first().map(|(concern, _)| *concern);
     Error::TooLittleSignal {
+        concern,
         usable,
         minutes: night.minutes(),
         needed: LEAST_MINUTES,
@@ -149,7 +151,7 @@ fn too_little(night: &Night, usable: usize) -> Error {
     }
 }
 
-fn warnings(night: &Night, sources: &[Source], hours: f64, per_sleep: bool) -> Result<Vec<String>> {
+fn warnings(night: &Night, sources: &[Source], hours: f64, per_sleep: bool) -> Vec<String> {
     let mut warnings = Vec::new();
     if hours < RELIABLE_HOURS {
         let hours = (hours * 10.0).floor() / 10.0;
@@ -173,7 +175,7 @@ fn warnings(night: &Night, sources: &[Source], hours: f64, per_sleep: bool) -> R
                 .into(),
         );
     }
-    for (concern, share) in night.rhythm()?.concerns() {
+    for (concern, share) in night.rhythm.concerns() {
         let effect = match sources.contains(&Source::Ecg) {
             true => "Heart-rate variability misleads there, so the result may be wrong",
             false => "The beats were of no use",
@@ -184,5 +186,5 @@ fn warnings(night: &Night, sources: &[Source], hours: f64, per_sleep: bool) -> R
             100.0 * share
         ));
     }
-    Ok(warnings)
+    warnings
 }
