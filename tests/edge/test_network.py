@@ -2,6 +2,7 @@
 
 import _thread
 import multiprocessing
+import pickle
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -34,6 +35,16 @@ def sum_and_difference(batch=1):
     inputs = [model.input([batch, 2], "float32") for _ in range(2)]
     outputs = [model.op(op, inputs, model.tensor([batch, 2], "float32")) for op in ("ADD", "SUB")]
     return network_of(model.finish(*outputs))
+
+
+@pytest.mark.parametrize("rounding", ["litert", {3: "litert"}])
+def test_a_pickled_network_keeps_its_rounding(rounding):
+    network = load("ad01_int8", rounding=rounding)
+    (x,) = random_inputs(network, np.random.default_rng(0), 50)
+    copy = pickle.loads(pickle.dumps(network))
+    np.testing.assert_array_equal(copy.run(x), network.run(x))
+    assert (copy.run(x) != load("ad01_int8").run(x)).any()
+    assert repr(copy) == repr(network)
 
 
 def test_a_batch_equals_its_rows_one_by_one(network, x):

@@ -22,8 +22,8 @@ def load_model(path: PathLike, rounding: str | Mapping[str | int, str] | None = 
     content = read_model(path)
     try:
         profile = rounding if isinstance(rounding, str) else None
-        model = edge.load(content, profile, Path(path).expanduser().parent)
-        network = Network(model, Path(path).name)
+        origin = content, profile, Path(path).expanduser().absolute().parent
+        network = Network(edge.load(*origin), Path(path).name, origin)
         return network._with_rounding(rounding) if isinstance(rounding, Mapping) else network
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

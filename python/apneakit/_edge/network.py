@@ -20,6 +20,8 @@ from .inputs import as_batch
 from .summary import Summary
 
 Inputs = ArrayLike | Mapping[str, ArrayLike]
+Origin = tuple[bytes, str | None, Path | None]
+"""The arguments with which `edge.load` read a model."""
 
 
 class Network:
@@ -27,14 +29,25 @@ class Network:
 
     `ak.load_model` makes one. The first axis of each input is the batch, of any size. A model with
     several inputs takes them in order or as one dict by name, and one with several outputs gives
-    a list. Threads can share a network.
+    a list. Threads can share a network, and it can be pickled for other processes.
     """
 
     __module__ = "apneakit"
 
-    def __init__(self, model: edge.Model, name: str) -> None:
+    def __init__(self, model: edge.Model, name: str, origin: Origin | None = None) -> None:
         self._model = model
         self._name = name
+        self._origin = origin
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only what `quantize` made has no file, and TFLite holds all of that.
+        origin = self._origin or (self._model.to_tflite(), None, None)
+        profiles = [layer.rounding for layer in self._layers] if self._origin else []
+        return {"name": self._name, "origin": origin, "profiles": profiles}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._name, self._origin = state["name"], state["origin"]
+        self._model = edge.load(*state["origin"]).with_rounding(state["profiles"])
 
     @cached_property
     def inputs(self) -> tuple[TensorInfo, ...]:
@@ -168,7 +181,7 @@ class Network:
             str(profiles.get(layer.index, profiles.get(layer.operator, layer.rounding)))
             for layer in layers
         ]
-        return Network(self._model.with_rounding(chosen), self._name)
+        return Network(self._model.with_rounding(chosen), self._name, self._origin)
 
     def __repr__(self) -> str:
         inputs, outputs = (
