@@ -1,3 +1,6 @@
+import pickle
+import platform
+
 import numpy as np
 import pytest
 
@@ -24,7 +27,9 @@ def source(tmp_path):
     return graph.save(tmp_path / "float.onnx")
 
 
-@pytest.mark.parametrize(("form", "kind"), [("QDQ", "int8"), ("QOperator", "uint8")])
+@pytest.mark.parametrize(
+    ("form", "kind"), [("QDQ", "int8"), ("QOperator", "uint8"), ("QOperator", "int8")]
+)
 def test_verify_reports_what_onnx_runtimes_own_package_computes(source, tmp_path, form, kind):
     path = ort_quantize(source, tmp_path / "int8.onnx", X, form, (kind, kind))
     result = ak.verify(path, X, float_model=source)
@@ -36,6 +41,32 @@ def test_verify_reports_what_onnx_runtimes_own_package_computes(source, tmp_path
     assert result.layers["values"].max() == 24 * 8 * 60
     assert result.layers["snr_db"].count() >= 6
     assert result.layers["snr_db"].min() > 20
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="a habit of x86 builds")
+def test_float_layers_in_a_signed_qdq_model_are_named_and_the_cure_works(tmp_path):
+    random, graph = np.random.default_rng(1), Builder()
+    x = graph.input(["batch", 32, 200])
+    for _ in range(4):
+        weights = random.normal(0, 0.1, (32, 32, 3)).astype(np.float32)
+        x = graph.op("Add", x, graph.op("Conv", x, weights, pads=[1, 1]))
+    x = random.normal(size=(100, 32, 200)).astype(np.float32)
+    path = ort_quantize(graph.save(tmp_path / "float.onnx"), tmp_path / "int8.onnx", x[:8])
+    result = ak.verify(path, x)
+    assert result.differing_outputs
+    assert "session.qdqisint8allowed" in result.cure
+    options = ort.SessionOptions()
+    options.add_session_config_entry("session.qdqisint8allowed", "1")
+    (cured,) = ort.InferenceSession(path, options).run(None, {"x0": x})
+    np.testing.assert_array_equal(cured, ak.load_model(path).run(x))
+
+
+def test_networks_from_onnx_and_from_quantize_can_be_pickled(source, tmp_path):
+    signed = ak.load_model(ort_quantize(source, tmp_path / "int8.onnx", X))
+    for network in [ak.load_model(source), signed, ak.quantize(source, X)]:
+        copy = pickle.loads(pickle.dumps(network))
+        np.testing.assert_array_equal(copy.predict(X), network.predict(X))
+        assert repr(copy.inputs + copy.outputs) == repr(network.inputs + network.outputs)
 
 
 def test_verify_finds_external_data_and_survives_a_refusal(source, tmp_path):

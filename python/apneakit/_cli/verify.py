@@ -39,5 +39,7 @@ def verify(
         print(result)
     if plot and (result.compared or float_model):
         save_figure(result.plot(), plot)
+    elif plot:
+        typer.echo(f"{plot} was not written, because nothing was compared.", err=True)
     if not result.agrees:
         raise typer.Exit(DIFFERENCE)

@@ -10,8 +10,8 @@ from .tally import Tally
 _CURE_FOR_ROUNDING = {
     "TFLite": 'Take expected outputs from ak.load_model(path, rounding="tflm") for a '
     "microcontroller, and not from a desktop runtime.",
-    "ONNX": "Allow one step when you test against ONNX Runtime, or use ak.quantize for a model "
-    "that gives the same bits everywhere.",
+    "ONNX": "Test against ONNX Runtime with a tolerance, or use ak.quantize for a model that gives "
+    "the same bits everywhere.",
 }
 
 
@@ -45,9 +45,14 @@ def stale_shape(network: Network) -> tuple[LayerInfo, str, str] | None:
                 layer,
                 f"TensorFlow Lite Micro never resizes a tensor: after {place(layer)} it keeps the "
                 f"file's stored {what}. The model was converted with an open batch size.",
-                "Convert it again with a fixed batch size, as in keras.Input(shape, batch_size=1).",
+                "Convert it again with a fixed batch size, as in keras.Input(shape, batch_size=1), "
+                "and verify that too. Or use export_c, which computes what the model means.",
             )
     return None
+
+
+def _signed_qdq(layer: LayerInfo) -> bool:
+    return layer.operator in ("Conv", "Gemm", "MatMul") and layer.output.dtype.name == "int8"
 
 
 def difference(
@@ -59,8 +64,8 @@ def difference(
         return stale[1:]
     if runtime.name == "tflm" and layer.operator == "SPACE_TO_BATCH_ND":
         return (
-            "TensorFlow Lite Micro pads this layer with whatever its arena held, where the model "
-            "needs the zero point.",
+            "TensorFlow Lite Micro never sets this layer's pad value: it pads with whatever its "
+            "arena held, where the model needs the zero point.",
             "Export the model to ONNX and use ak.quantize, which keeps a dilated convolution in "
             "one layer, or use export_c.",
         )
@@ -82,6 +87,14 @@ def difference(
             "On x86 processors without VNNI, ONNX Runtime's default int8 kernels saturate pairs "
             "of products in 16 bits. That is the likely cause, here or in a layer fused before.",
             'Set "session.x64quantprecision" to "1" in its options, or quantise with reduce_range.',
+        )
+    if _signed_qdq(layer) and tally.largest <= 1:
+        return (
+            "ONNX Runtime on x86 runs a signed QDQ layer in float32 when one of its tensors has a "
+            "second reader, such as a residual connection or this comparison. apneakit sums "
+            "exactly, so a rare value falls across a tie, and later layers spread that step.",
+            'Set "session.qdqisint8allowed" to "1" in its options, which keeps it in integers, or '
+            "quantise with uint8 activations.",
         )
     if fuses and layer.output in network.outputs and not layer.multiply_adds:
         return (

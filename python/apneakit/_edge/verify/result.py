@@ -70,9 +70,15 @@ class Verification:
             axis.bar(range(len(table)), values)
             axis.set_ylabel(label)
             axis.set_ylim(bottom=None if values.min() < 0 else 0)
+            if not values.any():
+                axis.set_yticks([0])
+                axis.text(0.5, 0.5, "none", ha="center", color="grey", transform=axis.transAxes)
         names = [f"{row['layer']} {row['operator']}" for row in self._rows]
         axes[-1, 0].set_xticks(range(len(table)), names, rotation=90, fontsize=8)
         title = f"{self.model} against {self.compared or 'its float model'}"
+        if self.compared and self.first_layer is not None:
+            # A handful of values is too short a bar to see.
+            title += f"\nfirst difference: layer {self.first_layer}"
         figure.suptitle(title, parse_math=False, fontsize=10)
         plt.close(figure)
         return figure

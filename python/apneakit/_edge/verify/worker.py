@@ -3,6 +3,7 @@
 It reads a `Job` and then lists of inferences from standard input, and answers each.
 """
 
+import contextlib
 import os
 import pickle
 import sys
@@ -12,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, cast
 
+from ..._errors import InputError
 from ..info import Array
 
 Key = int | str
@@ -100,14 +102,21 @@ def onnxruntime(job: Job) -> Infer:
     if not libraries:
         raise ImportError("the onnxruntime package holds no shared library")
 
-    def session(exposed: list[Key]) -> Infer:
-        more, widened = list(map(str, exposed)), job.runtime == "onnxruntime"
+    def session(exposed: list[Key], widened: bool) -> Infer:
+        more = list(map(str, exposed))
         runtime = OnnxRuntime(libraries[0], job.content, job.folder, more, widened)
         names = list(map(str, job.inputs))
         return lambda inputs: cast(Tensors, runtime.run(dict(zip(names, inputs, strict=True))))
 
-    untouched = session([])
-    return _both(session(job.inner), untouched)
+    def sessions(widened: bool) -> Infer:
+        untouched = session([], widened)
+        return _both(session(job.inner, widened), untouched)
+
+    if job.runtime == "onnxruntime":
+        # Widening makes weights uint8, and no kernel takes those with int8 activations.
+        with contextlib.suppress(InputError):
+            return sessions(widened=True)
+    return sessions(widened=False)
 
 
 def _both(exposed: Infer, untouched: Infer) -> Infer:
