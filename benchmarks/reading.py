@@ -1,12 +1,16 @@
-"""Reading: 250 MB ECG tables in a fresh process, and WFDB and EDF beside wfdb and edfio.
+"""Reading: `apneakit screen` on 250 MB ECG tables, and WFDB and EDF beside wfdb and edfio.
 
 The tables and the EDF and BDF nights are simulated.
 """
 
+import json
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -32,46 +36,56 @@ LAYOUTS = {
 }
 # The peak is read from /proc, since getrusage would include that of this parent process.
 CHILD = """
-import re, sys, time
-begin = time.perf_counter()
-import apneakit as ak
-ecg = ak.read(sys.argv[1]).ecg
-seconds = time.perf_counter() - begin
-peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(seconds, time.process_time(), int(peak) * 1024, len(ecg.values), ecg.fs)
+import re, runpy, sys, time
+try:
+    runpy.run_module("apneakit", run_name="__main__")
+finally:
+    peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+    print(time.process_time(), int(peak) * 1024, file=sys.stderr)
 """
 
 
-def write_table(path: Path, header: str, row: str) -> int:
-    """Fill the file with rows, and return their number."""
-    phase = np.arange(FS) / FS
-    beat = 1200 * np.exp(-(((phase - 0.3) / 0.015) ** 2)) - 150 * np.cos(2 * np.pi * phase)
-    noise = np.random.default_rng(0).normal(0, 20, (97, FS))
+def write_table(path: Path, header: str, row: str, least_bytes: int) -> int:
+    """Fill the file with half an hour of ECG, over and over, and return the number of rows."""
+    ecg = ak.simulate(hours=0.5, ahi=30, fs=FS).signals["ECG"].values
     seconds = [
         "".join(row.format(ms=k * 1000 // FS, uv=x, mv=x / 1000) + "\n" for k, x in enumerate(part))
-        for part in (beat + noise).astype(int).tolist()
+        for part in (ecg * 1000).astype(int).reshape(-1, FS).tolist()
     ]
+    first = datetime(2031, 4, 9, 22)
     second = size = 0
     with path.open("w") as file:
         file.write(header + "\n")
-        while size < TABLE_BYTES:
-            stamp = str(np.datetime64("2031-04-09T22:00:00") + second)
-            rows = seconds[second % 97].replace("STAMP", stamp).replace("SECOND", str(second))
-            size += file.write(rows.replace("SENSOR", str(599616041 + second)))
+        while size < least_bytes:
+            rows = seconds[second % len(seconds)]
+            if "STAMP" in row:
+                rows = rows.replace("STAMP", (first + timedelta(seconds=second)).isoformat())
+                rows = rows.replace("SENSOR", str(599616041 + second))
+            size += file.write(rows.replace("SECOND", str(second)))
             second += 1
     return second * FS
 
 
+def screen(path: Path) -> subprocess.CompletedProcess[str]:
+    """Run the command with bytecode cached beside `path`, as `pip install` would have cached it."""
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(path.parent)}
+    command = [sys.executable, "-c", CHILD, "screen", "--json", str(path)]
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=env)
+
+
 def measure_table(folder: Path, layout: str) -> Figure:
-    path = folder / "night.csv"
-    rows = write_table(path, *LAYOUTS[layout])
-    output = subprocess.check_output([sys.executable, "-c", CHILD, path], text=True)
-    seconds, cpu, peak, length, fs = map(float, output.split())
-    assert (length, fs) == (rows, FS)
+    """The whole command, from the interpreter's start to its end."""
+    rows = write_table(folder / "night.csv", *LAYOUTS[layout], TABLE_BYTES)
+    begin = time.perf_counter()
+    done = screen(folder / "night.csv")
+    seconds = time.perf_counter() - begin
+    cpu, peak = map(float, done.stderr.split()[-2:])
+    assert json.loads(done.stdout)["sleep_hours"] > 0.3 * rows / FS / 3600
     return Figure(
-        f"read a 250 MB ECG table ({layout}, {rows / 1e6:.0f} million rows, simulated)",
+        f"`apneakit screen` on a 250 MB ECG table ({layout}, {rows / 1e6:.0f} million rows,"
+        f" {rows / FS / 3600:.0f} h, simulated)",
         f"{seconds:.1f} s ({cpu:.1f} s of CPU), {peak / 1e9:.2f} GB",
-        target="under 15 s and 1.5 GB with the screen",
+        target="under 15 s and 1.5 GB",
     )
 
 
@@ -123,6 +137,8 @@ def measure() -> list[Figure]:
     ]
     with tempfile.TemporaryDirectory() as folder:
         figures += [measure_study(Path(folder), kind) for kind in ("EDF", "BDF")]
+        write_table(Path(folder, "warm-up.csv"), *LAYOUTS["dates and mV"], 3_000_000)
+        screen(Path(folder, "warm-up.csv"))
         figures += [measure_table(Path(folder), layout) for layout in LAYOUTS]
     return figures
 

@@ -18,6 +18,7 @@ from ..._errors import InputError
 from ..text import Opener, tidy
 from .cells import to_number
 from .layout import ONE_COLUMN, SPACES, Layout
+from .plain import plain_columns
 from .stamps import Stamps
 
 _BLOCK = 2**20
@@ -142,6 +143,10 @@ def _leading_cells(raw: bytes, layout: Layout) -> NDArray[np.uint8] | None:
 
 
 def _parse(raw: bytes, layout: Layout, used: list[int], texts: list[int], name: str) -> Any:
+    if not texts and layout.separator != SPACES:
+        decimals = {k: layout.decimals[k] for k in used}
+        if columns := plain_columns(raw, layout.separator, decimals):
+            return pd.DataFrame(columns, copy=False)
     # A header of our own fixes the width, however short this block's rows are.
     header = layout.separator.join(map(str, range(len(layout.names))))
     comma = layout.separator != "," and any(layout.decimals[k] == "," for k in used)
@@ -168,10 +173,9 @@ def _parse(raw: bytes, layout: Layout, used: list[int], texts: list[int], name: 
 def _to_floats(cells: "pd.Series[Any]", decimal: str) -> tuple[Floats, Mask | None]:
     """A column's values, and which of its cells are text."""
     if cells.dtype.kind in "iuf":
-        values = np.array(cells, np.float64)
-        if cells.dtype.kind == "f":
-            values[np.isinf(values)] = np.nan
-        return values, None
+        values = np.ascontiguousarray(cells, np.float64)
+        is_infinite = np.isinf(values)
+        return np.where(is_infinite, np.nan, values) if is_infinite.any() else values, None
     codes, distinct = pd.factorize(cells)
     numbers = [_cell_value(str(cell), decimal) for cell in distinct.tolist()]
     # An empty cell has code -1, and so gets the last entry.
