@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Floats, as_positive, as_vector
 from ._beats import Detection, detect
 from ._checks import check_duration, checked_beats, spo2_in_percent
+from ._display import facts_html
 from ._errors import InputError
 from ._samples import Signal, spell_duration
 
@@ -130,12 +130,7 @@ class Recording:
         return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
-        rows = "".join(
-            f"<tr><th {left}>{escape(key)}</th><td {left}>{escape(text)}</td></tr>"
-            for key, text in self._facts()
-        )
-        return f"<table><caption {left}>{escape(self._title())}</caption>{rows}</table>"
+        return facts_html(self._title(), self._facts())
 
     @property
     def annotations(self) -> pd.DataFrame:
