@@ -238,3 +238,36 @@ def test_contec_binary(read, form):
     assert_array_equal(night.spo2.values, SPO2)
     assert_array_equal(night.signals["Pulse"].values, PULSE)
     assert night.start == START
+
+
+def apple_with_cells(change, *, german):
+    lines = exports.apple(german=german).splitlines()
+    return "\n".join(change(line) if line else line for line in lines)
+
+
+@pytest.mark.parametrize("german", [False, True])
+@pytest.mark.parametrize("extra", [",checked", ",,checked", ",,"])
+def test_apple_with_a_column_of_remarks(read, german, extra):
+    clean = read(exports.apple(german=german))
+    night = read(apple_with_cells(lambda line: line + extra, german=german))
+    assert_array_equal(night.ecg.values, clean.ecg.values)
+    assert (night.ecg.fs, night.ecg.unit, night.start) == (clean.ecg.fs, "µV", clean.start)
+
+
+@pytest.mark.parametrize("german", [False, True])
+def test_apple_with_a_second_column_of_numbers_is_refused(read, german):
+    with pytest.raises(ak.InputError, match="is not one sample"):
+        read(apple_with_cells(lambda line: line + ",7", german=german))
+
+
+def test_apple_with_decimals_before_their_whole_parts_is_refused(read):
+    with pytest.raises(ak.InputError):
+        read(apple_with_cells(lambda line: ",".join(line.split(",")[::-1]), german=True))
+
+
+@pytest.mark.parametrize("head", ["Unit,µV\ntime (ms),ECG", "Unit: mV\ntime (ms),ECG", "ms,µV"])
+def test_a_rate_and_a_unit_do_not_make_a_table_an_apple_file(read, head):
+    values = ecg_microvolts(200) + 2000
+    rows = "".join(f"{5 * k},{x:.0f}\n" for k, x in enumerate(values))
+    night = read(f"Sample rate,200 Hz\n{head}\n{rows}")
+    assert_array_equal(night.ecg.values, values)

@@ -19,7 +19,7 @@ from .grid import WAVEFORM_RATE, fit_grid, fit_readings, mean_step
 from .intervals import beats_from_intervals, rr_seconds
 from .layout import Layout, find_layout, first_lines
 from .preamble import is_apple, mend_apple, read_preamble
-from .roles import Roles, find_time_by_values, roles_by_label, roles_by_values
+from .roles import Roles, find_time_by_values, pass_over_empty_ecg, roles_by_label, roles_by_values
 from .timeline import ECG_RATES, row_times
 
 
@@ -47,7 +47,7 @@ def _read_table(opener: Opener, source: Source, options: Options) -> Contents:
     contents = Contents(source.name)
     lines = first_lines(opener, source.name)
     if is_apple(lines):
-        opener = mend_apple(opener)
+        opener = mend_apple(opener, source.name)
         lines = first_lines(opener, source.name)
     layout = find_layout(lines, source.name, options)
     preamble = read_preamble(layout.above, source.inner_name)
@@ -65,6 +65,10 @@ def _read_table(opener: Opener, source: Source, options: Options) -> Contents:
     find_time_by_values(roles, columns.numbers, layout.has_header)
     if not roles.found:
         roles_by_values(roles, columns.numbers, layout, fs, source.name)
+    if not options.ecg:
+        pass_over_empty_ecg(roles, columns, contents)
+    if roles.ecg:
+        fs = preamble.ecg_fs or options.fs
     if roles.counter and fs and not (roles.time or roles.stamps or roles.rr):
         roles.time = roles.counter
     _drop_rows_that_are_no_data(columns, roles, len(layout.above) + 1, contents)
@@ -88,10 +92,10 @@ def _read_table(opener: Opener, source: Source, options: Options) -> Contents:
 def _drop_rows_that_are_no_data(
     columns: Columns, roles: Roles, first_line: int, contents: Contents
 ) -> None:
-    is_data = ~(columns.blank | columns.wordy)
-    if not is_data.any() and not columns.wordy.any():
+    if columns.blank.all() and not columns.wordy.any():
         raise EmptyFileError(f"{contents.name} has a header but no rows: export it again")
-    end = len(is_data) - int(np.argmax(is_data[::-1]))  # what follows is a footer
+    # What follows the last row of data is a footer.
+    end = (columns.blank | columns.wordy).tobytes().rfind(0) + 1 or len(columns.blank)
     for name in roles.found:
         row, cell = columns.unread.get(name, (end, ""))
         is_missing = np.isnan(columns.numbers[name][:end])

@@ -7,9 +7,10 @@ import numpy as np
 from ..._arrays import Floats
 from ..._errors import InputError
 from ..channels import best, ecg_rank, named, spo2_rank
-from ..contents import Options, listing
+from ..contents import Contents, Options, listing
 from . import labels
 from .cells import numeral
+from .columns import Columns
 from .devices import Device
 from .grid import mean_step, thinned
 from .intervals import rr_seconds
@@ -88,15 +89,36 @@ def _stamp_columns(layout: Layout) -> list[str]:
 
 
 def find_time_by_values(roles: Roles, numbers: dict[str, Floats], has_header: bool) -> None:
-    """Take a rising first column for the time, or for a counter of rows."""
-    first = roles.channels[0] if len(roles.channels) > 1 else None
-    if first is None or first in roles.found or not _rises(numbers[first]):
+    """Take a rising first or last column for the time, or for a counter of rows."""
+    if len(roles.channels) < 2:
         return
-    roles.channels.remove(first)
-    if has_header and (first == "1" or labels.is_counter(first)):
-        roles.counter = first
+    first, last = roles.channels[0], roles.channels[-1]
+    candidates = [first]
+    # A pulse can rise all through a few rows, and a labelled column may be any running total.
+    if len(numbers[last]) >= 30 and (not has_header or not roles.found or labels.is_counter(last)):
+        candidates.append(last)
+    rising = next((x for x in candidates if x not in roles.found and _rises(numbers[x])), None)
+    if rising is None:
+        return
+    roles.channels.remove(rising)
+    if has_header and (rising == "1" or labels.is_counter(rising)):
+        roles.counter = rising
     elif not roles.time and not roles.stamps:
-        roles.time = first
+        roles.time = rising
+
+
+def pass_over_empty_ecg(roles: Roles, columns: Columns, contents: Contents) -> None:
+    """Where the ECG's column was never filled, go by another lead, the intervals or SpO2."""
+    empty = roles.ecg
+    if empty is None or empty in columns.unread or not np.isnan(columns.numbers[empty]).all():
+        return
+    filled = [x for x in roles.channels if not np.isnan(columns.numbers[x]).all()]
+    ecg = best(filled, ecg_rank)
+    rr = roles.rr or (None if ecg else best(filled, labels.rr_rank))
+    if ecg or rr or roles.spo2 in filled:
+        roles.ecg, roles.rr = ecg, rr
+        roles.channels.remove(empty)
+        contents.warn(f"{empty!r} has no values, and was left out")
 
 
 def _rises(values: Floats) -> bool:

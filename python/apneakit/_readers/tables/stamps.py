@@ -75,6 +75,8 @@ def _spelling(shape: str) -> _Spelling | None:
     numbers = [match.span() for match in re.finditer("0+", shape)]
     widths = [end - start for start, end in numbers]
     words = [w for w in re.findall(r"[^\W\d]+", plain(shape)) if not _FILLERS.fullmatch(w)]
+    if time and words == ["days"] and len(numbers) == 1:  # how pandas spells elapsed time
+        return _Spelling(spans | {"days": numbers[0]})
     months = [k for word in words for k, name in enumerate(_MONTHS, 1) if name.match(word)]
     if len(words) > 1 or len(words) != len(months):
         return None
@@ -144,7 +146,7 @@ class Stamps:
             self.dotted |= spelling.dotted
         if "h" in part:
             hours = part["h"] % 12 + 12 * (spelling.half == "p") if spelling.half else part["h"]
-            seconds = hours * 3600 + part["m"] * 60 + part.get("s", 0)
+            seconds = (hours + 24 * part.get("days", 0)) * 3600 + part["m"] * 60 + part.get("s", 0)
             if "fraction" in part:
                 if "s" not in part:
                     seconds, self.is_stopwatch = seconds / 60, True
