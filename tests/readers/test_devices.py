@@ -271,3 +271,9 @@ def test_a_rate_and_a_unit_do_not_make_a_table_an_apple_file(read, head):
     rows = "".join(f"{5 * k},{x:.0f}\n" for k, x in enumerate(values))
     night = read(f"Sample rate,200 Hz\n{head}\n{rows}")
     assert_array_equal(night.ecg.values, values)
+
+
+def test_apple_with_a_remark_between_the_halves_of_its_rate(read):
+    text = exports.apple(german=True)
+    assert "511,734" in text
+    assert read(text.replace("511,734", "511,checked,734")).ecg.fs == 511.734

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from apneakit._readers.tables.plain import plain_columns
+from apneakit._readers.tables.plain import find_cells
+
+
+def plain_columns(raw, separator, decimals):
+    cells = find_cells(raw, separator)
+    return {column: cells.numbers(column, mark) for column, mark in decimals.items()}
 
 
 def random_cell(rng, most):
@@ -40,8 +45,37 @@ def test_a_long_block_without_a_last_line_end():
     "cell",
     [
         *["-", ".", "-.", "--", "1-", "1e3", "1,5", "1.2.3", "1.2345678.9", " 1", "+1", "1:2"],
-        *["nan", "µ", "1\u0139", '"1"', "/", "9" * 20, "9" * 257],
+        *["nan", "µ", "1\u0139", "/", "9" * 20, "9" * 257],
     ],
 )
 def test_anything_else_is_left_to_the_general_parser(cell):
-    assert plain_columns(f"1\n{cell}\n2\n".encode(), ";", {0: "."}) is None
+    assert plain_columns(f"1\n{cell}\n2\n".encode(), ";", {0: "."})[0] is None
+
+
+@pytest.mark.parametrize(
+    ("raw", "separator"),
+    [
+        (b'"1.5","0:01"\n"-2","10:02.5"\n', ","),
+        (b"1.5, 0:01\n-2, 10:02.5", ","),
+        (b"1.5 0:01\n-2 10:02.5\n", " "),
+    ],
+)
+def test_quotes_and_spaces_around_cells_and_stamps_of_two_widths(raw, separator):
+    cells = find_cells(raw, separator)
+    assert_array_equal(cells.numbers(0, "."), [1.5, -2])
+    assert [row.tobytes() for row in cells.texts(1)] == [b"0:01\0\0\0", b"10:02.5"]
+
+
+@pytest.mark.parametrize(
+    ("raw", "separator"),
+    [
+        (b'"1,5",2\n', ","),
+        (b'1,"a\n2,b"\n', ","),
+        (b'1,"a\n', ","),
+        (b"1  2\n", " "),
+        (b" 1 2\n", " "),
+        (b"a\tb 2\n", " "),
+    ],
+)
+def test_quotes_and_spaces_that_decide_what_a_cell_is(raw, separator):
+    assert find_cells(raw, separator) is None

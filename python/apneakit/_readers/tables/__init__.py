@@ -98,16 +98,15 @@ def _drop_rows_that_are_no_data(
     end = (columns.blank | columns.wordy).tobytes().rfind(0) + 1 or len(columns.blank)
     for name in roles.found:
         row, cell = columns.unread.get(name, (end, ""))
-        is_missing = np.isnan(columns.numbers[name][:end])
         if row < end:
             example = f"{cell!r} in line {first_line + row}"
-            if is_missing.mean() > 0.9:
+            if np.isnan(columns.numbers[name][:end]).mean() > 0.9:
                 raise InputError(
                     f"{contents.name}: column {name!r} holds no numbers, but text such as"
                     f" {example}: correct it, or choose another column"
                 )
             contents.warn(f"cells of {name!r} that are not numbers are missing values: {example}")
-        elif name == roles.ecg and is_missing.all():
+        elif name == roles.ecg and columns.is_empty(name):
             raise EmptyFileError(f"{contents.name} has no values in {name!r}: export it again")
     columns.keep(slice(end))
     keep = ~columns.blank

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._arrays import Floats
@@ -18,7 +17,7 @@ from ..._errors import InputError
 from ..text import Opener, tidy
 from .cells import to_number
 from .layout import ONE_COLUMN, SPACES, Layout
-from .plain import plain_columns
+from .plain import find_cells
 from .stamps import Stamps
 
 _BLOCK = 2**20
@@ -37,6 +36,11 @@ class Columns:
     wordy: Mask  # rows with text and no number, such as a footer
     # For each column with cells that are no numbers, the row and the text of the first.
     unread: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def is_empty(self, label: str) -> bool:
+        """Whether a column has no number. Its first rows nearly always settle that."""
+        values = self.numbers[label]
+        return bool(np.isnan(values[:1000]).all() and np.isnan(values).all())
 
     def keep(self, rows: Mask | NDArray[np.intp] | slice) -> None:
         """Keep only these rows."""
@@ -59,12 +63,17 @@ def load_columns(
     dates, clock, blank, wordy = array("d"), array("d"), bytearray(), bytearray()
     parser, unread = Stamps(), dict[str, tuple[int, str]]()
     for block in _blocks(opener, layout):
-        raw = _encoded(block, layout)
-        leading = _leading_cells(raw, layout) if [index[s] for s in stamps] == [0] else None
-        texts = [index[s] for s in stamps] if leading is None else []
-        frame = _parse(raw, layout, [index[label] for label in numbers] + texts, texts, name)
+        frame, spelled = _split(
+            _encoded(block, layout),
+            layout,
+            [index[label] for label in numbers],
+            [index[label] for label in stamps],
+            name,
+        )
         has_text, has_number = np.zeros((2, len(frame)), bool)
-        is_blank = frame.isna().to_numpy().all(axis=1) & (leading is None)
+        is_blank = np.full(len(frame), all(column.ndim == 1 for column in spelled))
+        for key in frame:
+            is_blank &= frame[key].isna().to_numpy()
         for label in numbers:
             cells = frame[index[label]]
             values, is_text = _to_floats(cells, layout.decimals[index[label]])
@@ -80,10 +89,7 @@ def load_columns(
                     first = np.argmin(is_remark)
                     unread[label] = (len(blank) + int(rows[first]), words.iloc[first][:30])
         if stamps:
-            spelled = [frame[k].to_numpy(object, na_value="") for k in texts]
-            parsed = [
-                parser.parse(column) for column in (spelled if leading is None else [leading])
-            ]
+            parsed = [parser.parse(column) for column in spelled]
             dates.frombytes(_first_known([day for day, _ in parsed]).tobytes())
             clock.frombytes(_first_known([time for _, time in parsed[::-1]]).tobytes())
         blank += (is_blank & ~has_number).tobytes()
@@ -126,27 +132,25 @@ def _encoded(block: str, layout: Layout) -> bytes:
     return block.encode(errors="replace")
 
 
-def _leading_cells(raw: bytes, layout: Layout) -> NDArray[np.uint8] | None:
-    """Each row's first cell, if all are equally wide. This spares making a string of each."""
-    separator = layout.separator.encode()
-    width = raw.find(separator)
-    if not 0 < width <= 64 or layout.separator == SPACES or b'"' in raw or not raw.isascii():
-        return None
-    letters = np.frombuffer(raw, np.uint8)
-    starts = np.append(0, np.flatnonzero(letters[:-1] == ord("\n")) + 1)
-    if np.diff(starts, append=len(raw)).min() <= width:
-        return None
-    if (letters[starts + width] != separator[0]).any():
-        return None
-    cells = sliding_window_view(letters, width)[starts]
-    return None if (cells == separator[0]).any() else cells
+def _split(
+    raw: bytes, layout: Layout, numbers: list[int], stamps: list[int], name: str
+) -> tuple[Any, list[NDArray[Any]]]:
+    """A frame of the block, and its stamps: as ASCII codes, or as strings that it also holds."""
+    # pandas is as quick with quoted numbers, but makes a string of every stamp.
+    if (stamps or b'"' not in raw) and (cells := find_cells(raw, layout.separator)):
+        codes = [texts for k in stamps if (texts := cells.texts(k)) is not None]
+        if len(codes) == len(stamps):
+            values = {k: cells.numbers(k, layout.decimals[k]) for k in numbers}
+            if all(column is not None for column in values.values()):
+                return pd.DataFrame(values, copy=False), codes
+            frame = _parse(raw, layout, numbers, [], name)
+            if all(len(column) == len(frame) for column in codes):
+                return frame, codes
+    frame = _parse(raw, layout, numbers + stamps, stamps, name)
+    return frame, [frame[k].to_numpy(object, na_value="") for k in stamps]
 
 
 def _parse(raw: bytes, layout: Layout, used: list[int], texts: list[int], name: str) -> Any:
-    if not texts and layout.separator != SPACES:
-        decimals = {k: layout.decimals[k] for k in used}
-        if columns := plain_columns(raw, layout.separator, decimals):
-            return pd.DataFrame(columns, copy=False)
     # A header of our own fixes the width, however short this block's rows are.
     header = layout.separator.join(map(str, range(len(layout.names))))
     comma = layout.separator != "," and any(layout.decimals[k] == "," for k in used)

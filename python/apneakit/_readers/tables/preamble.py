@@ -56,6 +56,7 @@ def mend_apple(opener: Opener, name: str) -> Opener:
     unit = _APPLE_UNIT.search(text)
     assert unit is not None
     head = re.sub(r'(?<=\d)"?[,;\t] ?"? ?(?=\d)', ",", text[: unit.end()])
+    head = re.sub(r"(?i)(?<=\d)[,;\t][^\d\n]+(?=\d+\s*(hertz|hz))", ",", head)  # a remark between
     body = _APPLE_ODD_ROW.sub(lambda row: _apple_sample(row[0], name), text[unit.end() :])
     return partial(io.StringIO, head + body)
 

@@ -110,9 +110,9 @@ def find_time_by_values(roles: Roles, numbers: dict[str, Floats], has_header: bo
 def pass_over_empty_ecg(roles: Roles, columns: Columns, contents: Contents) -> None:
     """Where the ECG's column was never filled, go by another lead, the intervals or SpO2."""
     empty = roles.ecg
-    if empty is None or empty in columns.unread or not np.isnan(columns.numbers[empty]).all():
+    if empty is None or empty in columns.unread or not columns.is_empty(empty):
         return
-    filled = [x for x in roles.channels if not np.isnan(columns.numbers[x]).all()]
+    filled = [x for x in roles.channels if not columns.is_empty(x)]
     ecg = best(filled, ecg_rank)
     rr = roles.rr or (None if ecg else best(filled, labels.rr_rank))
     if ecg or rr or roles.spo2 in filled:
