@@ -10,11 +10,12 @@ ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 from support.one_operator import OPERATORS, one_operator_model  # noqa: E402
 
+CORPORA = ROOT / "rust/edge/fuzz/corpus"
 LARGEST_SEED = 16_000
 
 
 def keep(target: str, content: bytes) -> None:
-    corpus = ROOT / "rust/edge/fuzz/corpus" / target
+    corpus = CORPORA / target
     corpus.mkdir(parents=True, exist_ok=True)
     if len(content) <= LARGEST_SEED:
         (corpus / hashlib.sha1(content).hexdigest()).write_bytes(content)
@@ -32,6 +33,10 @@ def main() -> None:
             for path in Path(folder).rglob(f"*.{target}"):
                 if path.is_file() and path.stat().st_size <= LARGEST_SEED:
                     keep(target, path.read_bytes())
+            count = len(list(CORPORA.glob(f"{target}/*")))
+            if not count:
+                sys.exit(f"The tests wrote no {target} model: install the packages that they need.")
+            print(f"{target}: {count} seeds")
 
 
 if __name__ == "__main__":
