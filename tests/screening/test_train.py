@@ -160,3 +160,8 @@ def test_a_bad_model_file_is_refused_by_name(night, tmp_path, change, message):
     path.write_bytes(change(BUNDLED.read_bytes()))
     with pytest.raises(ak.InputError, match=f"bad.akm: .*{message}"):
         ak.screen(night, model=path)
+
+
+def test_the_edr_features_can_be_evaluated_by_person(nights):
+    model = ak.ml.GradientBoosting(n_estimators=20, random_state=0)
+    assert ak.evaluate.run(model, nights[:6], features="edr").minutes.auc > 0.6

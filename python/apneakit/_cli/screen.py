@@ -64,7 +64,7 @@ def screen(
     for night in nights:
         try:
             recording = _read(night, reading)
-            result = screen_night(recording, signals.value, model)  # type: ignore[arg-type]
+            result = screen_night(recording, signals.value, model)
         except InputError as error:
             print_error(error)
             failed = True

@@ -1,7 +1,8 @@
 """How breathing, heart rate and oxygen follow a night's stages and events.
 
-The sizes of the heart's rhythms follow the Apnea-ECG learning set. There, RR intervals vary by
-about 2.5% (root mean square) from 0.01 to 0.04 Hz in normal breathing, and by 6% in apnea.
+The heart's swings in apnea follow the Apnea-ECG learning set: about 6% (root mean square) from
+0.01 to 0.04 Hz. Sleep is calmer than there, because steady noise of the real size, which really
+comes in bursts, looks like wake.
 """
 
 from __future__ import annotations
@@ -20,9 +21,9 @@ RATE = 10.0
 
 # Each by stage: wake, light, deep, REM.
 RR_LEVEL = (0.88, 1.0, 1.01, 0.95)
-SLOW_VARIATION = (0.042, 0.019, 0.011, 0.040)
-BARORECEPTOR_WAVES = (0.022, 0.016, 0.010, 0.019)
-SINUS_ARRHYTHMIA = (0.55, 1.0, 1.25, 0.6)
+SLOW_VARIATION = (0.042, 0.010, 0.006, 0.032)
+BARORECEPTOR_WAVES = (0.022, 0.009, 0.006, 0.016)
+SINUS_ARRHYTHMIA = (0.55, 1.25, 1.5, 0.6)
 BREATH_IRREGULARITY = (0.16, 0.04, 0.025, 0.11)
 SATURATION_SHIFT = (0.7, 0.0, 0.0, -0.3)
 

@@ -133,7 +133,7 @@ def _grade_row(outcomes: Sequence[Outcome], calibrated: Calibrated) -> dict[str,
 
 
 def _stage_agreement(outcomes: Sequence[Outcome]) -> dict[str, float] | None:
-    pairs = np.hstack(
+    pairs: np.ndarray = np.hstack(
         [(it.example.stages[: len(it.found["stages"])], it.found["stages"]) for it in outcomes]
     )
     scored, called = pairs[:, (pairs >= 0).all(axis=0)]

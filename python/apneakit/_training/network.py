@@ -80,7 +80,7 @@ def train_network(
         network = MinuteNetwork(source)
         # Each database's scorers have their own habits, which these heads soak up.
         habits = nn.Conv2d(network.wide, len(databases), (1, 2), (1, 2))
-        both = nn.ModuleList([network, habits]).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        both = nn.ModuleList([network, habits]).to(memory_format=torch.channels_last)
         optimiser = torch.optim.AdamW(both.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(
             optimiser, LEARNING_RATE, total_steps=max(epochs * steps, 20), pct_start=0.15

@@ -40,7 +40,7 @@ def outcomes(
     names = [f"apnea.{name}" for name in dict.fromkeys([*sources, signals])]
     if calibrations.sleep:
         names += [f"stage.{stage}" for stage in STAGES]
-    described = dict.fromkeys(SOURCES, calibrations.description())
+    described: dict[str, object] = dict.fromkeys(SOURCES, calibrations.description())
     model = Model(model_bytes([], [], described, {}))
     found = []
     for example in examples:

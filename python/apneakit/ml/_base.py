@@ -18,9 +18,9 @@ from .._arrays import Floats
 from .._core.learn import Model
 from .._errors import InputError
 from .._files import PathLike
+from .._progress import late_progress
 from . import _file
 from ._options import Options
-from ._progress import late_progress
 
 Singles = NDArray[np.float32]
 
