@@ -33,6 +33,7 @@ def small_model(path):
         ("Relu", [], {"domain": "org.example"}, 'Relu of "org.example"'),
         ("DynamicQuantizeLinear", [], {"outputs": 3}, "apneakit quantize"),
         ("Sqrt", [], {}, "shapes and constants only"),
+        ("Pad", [[0, 0, 1 << 24, 0, 0, 0]], {"mode": "edge"}, "is too long"),
         ("Conv", [ONES], {"colour": 1}, "attribute colour"),
         ("Conv", [ONES], {"auto_pad": "MIRROR"}, "auto_pad = MIRROR"),
         ("Conv", [ONES], {"group": 2}, "do not fit"),

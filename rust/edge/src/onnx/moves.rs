@@ -8,6 +8,9 @@ use super::view::{Frame, View};
 use crate::error::{Error, Result, ensure};
 use crate::graph::{Op, SliceRange, TensorId};
 
+/// Each repeat of an edge is one input of a concatenation, which costs time and memory at load.
+const MAX_EDGE_PADDING: usize = 1 << 12;
+
 fn span(start: usize, count: usize) -> SliceRange {
     SliceRange {
         start,
@@ -371,7 +374,10 @@ impl<'a> Importer<'a> {
     ) -> Result<TensorId> {
         let (shape, grid) = (self.graph.tensors[id].shape.clone(), self.grid_of(id));
         let (length, [before, after]) = (shape[axis], amount);
-        let fits = mode == "edge" || before.max(after) + usize::from(mode == "reflect") <= length;
+        let fits = match mode {
+            "edge" => before.max(after) <= MAX_EDGE_PADDING,
+            _ => before.max(after) + usize::from(mode == "reflect") <= length,
+        };
         ensure!(
             fits,
             Unsupported,
