@@ -1,6 +1,7 @@
 """The `apneakit` command. Each subcommand has a module, which imports heavy code when it runs."""
 
 import sys
+import warnings
 
 import typer
 
@@ -31,6 +32,7 @@ def apneakit() -> None:
 
 def main() -> None:
     """Run the command line. Bad input ends in one message and exit status 2."""
+    warnings.formatwarning = lambda message, *_, **__: f"apneakit: warning: {message}\n"
     try:
         app(prog_name="apneakit")
     except (InputError, MissingExtraError) as error:

@@ -5,6 +5,23 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "EDR_FS",
+    "breaths",
+    "butterworth",
+    "detect",
+    "detect_streamed",
+    "edr_features",
+    "edr_from_beats",
+    "edr_from_ecg",
+    "notch",
+    "pan_band",
+    "pan_contaminated",
+    "quality_mask",
+    "resample",
+    "segments",
+]
+
 _Floats: TypeAlias = NDArray[np.float64]
 _Flags: TypeAlias = NDArray[np.bool_]
 _Beats: TypeAlias = tuple[_Floats, _Floats, _Floats, _Flags]

@@ -6,6 +6,18 @@ from typing import Any, Final, final
 
 from numpy.typing import NDArray
 
+__all__ = [
+    "MAX_FILE_BYTES",
+    "Model",
+    "OnnxRuntime",
+    "Quantizer",
+    "c_footprint",
+    "export_c",
+    "load",
+    "simplify",
+    "work",
+]
+
 MAX_FILE_BYTES: Final[int]
 
 @final
