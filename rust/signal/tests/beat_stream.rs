@@ -54,7 +54,8 @@ fn each_beat_comes_once_and_soon() {
             if let StreamEvent::Beat(beat) = event {
                 assert!((beat.time - expected.next().unwrap().time).abs() < 1e-6);
                 assert!(beat.usable && beat.time >= settled);
-                assert!(stream.elapsed() <= (beat.time + 1.01).max(8.0));
+                // A hop is whole samples, 0.504 s here, so the warm-up ends at 8.064 s.
+                assert!(stream.elapsed() <= (beat.time + 1.01).max(8.07));
             }
         }
     }
