@@ -12,7 +12,8 @@
 //! let y = graph.add_node(dense.with_activation(Activation::RELU), Tensor::float("y"))?;
 //! graph.outputs.push(y);
 //! assert_eq!(graph.tensors[y].shape, [1, 3]);
-//! # graph.validate()
+//! graph.validate()?;
+//! # Ok::<(), apneakit_edge::Error>(())
 //! ```
 
 mod edit;
