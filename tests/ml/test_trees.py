@@ -41,8 +41,10 @@ def test_a_tree_equals_scikit_learns_when_every_value_has_a_bin(classes, paramet
 
 def test_thresholds_importances_and_missing_values_equal_scikit_learns():
     x, y = problem(1250, missing=0.1)
-    ours = ml.DecisionTree(max_depth=3, min_samples_leaf=15).fit(x[:250], y[:250])
-    theirs = DecisionTreeClassifier(max_depth=3, min_samples_leaf=15).fit(x[:250], y[:250])
+    # Unweighted, two splits tie, and scikit-learn picks one at random.
+    rows = x[:250], y[:250], np.random.default_rng(0).uniform(0.5, 2, 250)
+    ours = ml.DecisionTree(max_depth=3, min_samples_leaf=15).fit(*rows)
+    theirs = DecisionTreeClassifier(max_depth=3, min_samples_leaf=15, random_state=0).fit(*rows)
     np.testing.assert_allclose(ours.predict_proba(x), theirs.predict_proba(x), atol=1e-6)
     np.testing.assert_allclose(ours.feature_importances_, theirs.feature_importances_, atol=1e-5)
 
