@@ -65,14 +65,15 @@ def respiration() -> Iterator[Figure]:
 def speed() -> Iterator[Figure]:
     names = sorted(path.stem for path in (data_folder() / "mitdb").glob("*.dat"))[:16]
     night = np.resize([scored_record("mitdb", name)[0][0] for name in names], 8 * 3600 * 360)
-    for fs in 100, 360:
-        ecg = at_rate(night, fs)
+    # sleepecg is quicker on a clean, regular ECG, so one is timed too.
+    cases = [("mitdb", fs, at_rate(night, fs)) for fs in (100, 360)]
+    for name, fs, ecg in [*cases, ("simulated ECG", 100, ak.simulate(8).ecg.values.copy())]:
         ours, peer = best_times(
             lambda ecg=ecg, fs=fs: ak.detect_beats(ecg, fs),
             lambda ecg=ecg, fs=fs: sleepecg.detect_heartbeats(ecg, fs, backend="c"),
         )
         yield Figure(
-            f"beats and quality, 8 h of mitdb at {fs} Hz",
+            f"beats and quality, 8 h of {name} at {fs} Hz",
             f"{1000 * ours:.1f} ms, {peer / ours:.1f} times as fast",
             f"sleepecg {1000 * peer:.0f} ms",
             "8 times",
