@@ -8,6 +8,8 @@ from ._errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+MAX_MODEL_BYTES = 256 << 20
+
 
 def write_whole(path: PathLike, content: bytes | str) -> Path:
     """Write `content` to `path`. A failure leaves what was there before."""

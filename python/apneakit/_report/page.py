@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 
 from .._screening.models import in_brief
 from .._screening.result import DISCLAIMER, SIGNAL_WORDS
+from .._severity import SEVERITIES, SEVERITY_LIMITS
 from . import figures
 
 if TYPE_CHECKING:
     from .._screening.result import Screening
 
 # Each grade takes a quarter of the scale; the last ends at this AHI.
-GRADE_LIMITS = (0, 5, 15, 30, 60)
-GRADES = ("normal", "mild", "moderate", "severe")
+GRADE_LIMITS = (0, *SEVERITY_LIMITS, 60)
 # In inches. A phone gets its own drawing, so that the lettering stays readable.
 WIDTHS = {"wide": 8.6, "narrow": 4.2}
 
@@ -32,6 +32,7 @@ def report_html(result: Screening) -> str:
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
     low, high = result.ahi_interval
+    lowest, highest = np.digitize([low, high], SEVERITY_LIMITS)
     start, close_up = figures.close_up_start(result), None
     if start is not None:
         draw = partial(figures.draw_close_up, result=result, start=start)
@@ -42,13 +43,9 @@ def report_html(result: Screening) -> str:
         recording=result.recording,
         facts=[fact for fact in result._facts() if fact[0] != "warning"][3:],
         signal_words=SIGNAL_WORDS[result.signals],
-        grades=GRADES,
+        grades=SEVERITIES,
         limits=GRADE_LIMITS,
-        possible_grades=[
-            grade
-            for grade, begin, end in zip(GRADES, GRADE_LIMITS, (5, 15, 30, 1e9), strict=False)
-            if low < end and high >= begin
-        ],
+        possible_grades=SEVERITIES[lowest : highest + 1],
         places=[_place(ahi) for ahi in (low, result.ahi, high)],
         timeline=_pictures(timeline, figures.timeline_panels(result)),
         close_up=close_up,

@@ -6,23 +6,22 @@ from pathlib import Path
 
 from .._core.screen import Model
 from .._errors import InputError
-from .._files import PathLike
+from .._files import MAX_MODEL_BYTES, PathLike
 
 BUNDLED = Path(__file__).parent / "bundled" / "screening.akm"
-MAX_BYTES = 256 << 20
 
 
-def screening_model(path: PathLike | None, bundled: Path = BUNDLED) -> Model:
+def screening_model(path: PathLike | None) -> Model:
     """The model in a file from `apneakit train`, or the bundled one."""
     if not isinstance(path, str | os.PathLike | None):
         raise InputError(
             f"model must be the path of a file from `apneakit train`, not a {type(path).__name__}"
         )
-    file = bundled if path is None else Path(path)
+    file = BUNDLED if path is None else Path(path)
     try:
         status = file.stat()
-        if status.st_size > MAX_BYTES:
-            raise InputError(f"it is over {MAX_BYTES >> 20} MB, the limit for a model")
+        if status.st_size > MAX_MODEL_BYTES:
+            raise InputError(f"it is over {MAX_MODEL_BYTES >> 20} MB, the limit for a model")
         return _load(file.resolve(), status.st_mtime_ns, status.st_size)
     except OSError as error:
         raise InputError(f"{file}: cannot read this model: {error.strerror}") from None

@@ -6,19 +6,20 @@ import math
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+import pandas as pd
 
 from .._core.screen import Model
 from .._errors import InputError
+from .._events import respiratory_events
 from .._files import PathLike
 from .._recording import Recording
+from .._tables import check_recording
 from .airflow import airflow_channel
 from .inputs import EDR_PREFIX, STAGES, Signals, add_edr, add_missing, evidence_of
 from .models import screening_model
 from .result import SIGNAL_WORDS, Screening
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from .._core.screen import Found
 
 
@@ -38,11 +39,7 @@ def screen(
     Raises:
         InputError: If the signal is absent, or usable in under five minutes.
     """
-    if not isinstance(recording, Recording):
-        raise InputError(
-            f"recording must be an ak.Recording, not a {type(recording).__name__}: "
-            "make one with ak.read(path) or ak.Recording.from_arrays(...)"
-        )
+    check_recording(recording)
     loaded = screening_model(model)
     chosen, notes = _choose_signals(recording, signals, loaded)
     evidence = evidence_of(recording, chosen, recording.duration)
@@ -107,10 +104,6 @@ def _choose_signals(recording: Recording, signals: str, model: Model) -> tuple[S
 
 
 def _events(recording: Recording, found: Found) -> pd.DataFrame:
-    import pandas as pd
-
-    from .._events import respiratory_events
-
     if channel := airflow_channel(recording):
         scored = respiratory_events(recording, channel)
         return scored[["onset", "duration", "label"]].assign(source="airflow")

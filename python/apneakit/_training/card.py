@@ -14,9 +14,10 @@ from sklearn.metrics import cohen_kappa_score
 
 from .._screening.inputs import Signals
 from .._screening.result import DISCLAIMER, SIGNAL_WORDS
+from .._severity import SEVERITIES, SEVERITY_LIMITS
 from ..datasets._catalog import DATABASES
 from ..evaluate import MinuteMetrics, minute_metrics, night_metrics
-from ..evaluate._nights import LEAST_NIGHTS, SEVERITIES, SEVERITY_LIMITS
+from ..evaluate._nights import LEAST_NIGHTS
 from .nights import Calibrated
 from .outcomes import Outcome
 

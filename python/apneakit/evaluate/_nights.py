@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats, as_vector
 from .._errors import InputError
+from .._severity import SEVERITIES, SEVERITY_LIMITS
 from ._estimates import Estimates, as_persons, bootstrap, ratio, same_length
 from ._minutes import confusion_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SEVERITIES = ["normal", "mild", "moderate", "severe"]
-SEVERITY_LIMITS = (5, 15, 30)
 LEAST_NIGHTS = 3
 
 

@@ -10,8 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from .._severity import SEVERITY_LIMITS
 from ._minutes import MinuteMetrics
-from ._nights import SEVERITY_LIMITS, NightMetrics
+from ._nights import NightMetrics
 
 GUIDE = "0.6"
 NAMES = {"f1": "F1", "auc": "AUC", "brier": "Brier score", "calibration_error": "calibration error"}

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._files import PathLike, write_whole
+from .._files import MAX_MODEL_BYTES, PathLike, write_whole
 
 _MAGIC = b"apneakit classifier\n"
 _VERSION = 1
 _NUMBERS = struct.Struct("<II")
 _START = len(_MAGIC) + _NUMBERS.size
-_MAX_BYTES = 256 << 20
 _TYPES = ["bool", "str", "object", "float16", "float32", "float64"]
 _TYPES += [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 
@@ -58,7 +57,7 @@ def decode(value: Any) -> Any:
 def write(path: PathLike, header: dict[str, Any], model: bytes) -> Path:
     text = json.dumps(header).encode()
     content = _MAGIC + _NUMBERS.pack(_VERSION, len(text)) + text + model
-    if len(content) + 4 > _MAX_BYTES:
+    if len(content) + 4 > MAX_MODEL_BYTES:
         raise InputError(
             f"{path}: the model takes {len(content) >> 20} MB, and a file may have 256: "
             "train a smaller one"
@@ -76,7 +75,7 @@ def read(path: PathLike) -> tuple[bytes, bytes]:
         with Path(path).open("rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
                 raise InputError(f"{path}: this is not a file that a classifier's save() wrote")
-            if Path(path).stat().st_size > _MAX_BYTES:
+            if Path(path).stat().st_size > MAX_MODEL_BYTES:
                 raise InputError(f"{path}: a model file may have at most 256 MB")
             content = _MAGIC + file.read()
     except OSError as error:
