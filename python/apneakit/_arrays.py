@@ -1,7 +1,7 @@
 """Checks that turn users' arguments into what the Rust core takes."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,3 +33,11 @@ def as_positive(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a number above zero, not {value!r}")
     return float(value)
+
+
+def as_count(value: object, name: str, least: int, most: float = math.inf) -> int:
+    """`value` as a whole number from `least` to `most`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    limits = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {limits}, not {value!r}")

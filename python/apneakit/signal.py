@@ -5,16 +5,14 @@ Frequencies are hertz and lengths are seconds. NaN is a gap: no value is carried
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Floats, as_positive, as_vector
+from ._arrays import Floats, as_count, as_positive, as_vector
 from ._beats import checked_ecg, detect
 from ._core import ecg as core
-from ._errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,8 +44,7 @@ def butterworth(
     `causal`, it runs forwards only, as a device would, from rest at the first sample's level.
     `order` is the number of poles at each edge, as in `scipy.signal.butter`.
     """
-    if isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= order <= 16:
-        raise InputError(f"order must be a whole number from 1 to 16, not {order!r}")
+    order = as_count(order, "order", 1, 16)
     return core.butterworth(
         as_vector(values, "values"),
         as_positive(fs, "fs"),

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, as_positive, as_vector
+from .._arrays import Floats, as_count, as_positive, as_vector
 from .._errors import InputError
 from .._recording import Recording, Signal
 from . import physiology
@@ -50,9 +50,7 @@ def simulate(
         raise InputError(f"hours must be from one second to {MAX_HOURS} (14 days), not {hours}")
     if not 50 <= as_positive(fs, "fs") <= 2000:
         raise InputError(f"fs must be from 50 to 2000 Hz, not {fs}")
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(as_count(seed, "seed", 0))
     if beats is None:
         return _night(3600.0 * (hours or 8), _checked_ahi(20 if ahi is None else ahi), fs, rng)
     if ahi is not None:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from .._arrays import as_count
 from .._errors import InputError, import_extra
 from .._files import PathLike, write_whole
 from .._progress import progress_bar, track
@@ -104,9 +104,8 @@ def _fit(
 def _check_options(file: Path, signals: str, folds: int, seed: int) -> None:
     if signals not in ("auto", *recipe.SOURCES):
         raise InputError(f'signals must be "auto", "ecg", "spo2" or "both", not {signals!r}')
-    for name, value, least in (("folds", folds, 2), ("seed", seed, 0)):
-        if not isinstance(value, Integral) or not least <= value < 2**20:
-            raise InputError(f"{name} must be a whole number from {least} to a million: {value!r}")
+    as_count(folds, "folds", 2)
+    as_count(seed, "seed", 0, 2**20 - 1)
     if file.is_dir() or not file.parent.is_dir():
         raise InputError(f"{file}: cannot write the model there: name a file in an existing folder")
 

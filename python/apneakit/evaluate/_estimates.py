@@ -4,25 +4,17 @@ import html
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._arrays import Floats
+from .._arrays import Floats, as_count
 from .._errors import InputError
 
 Interval = tuple[float, float]
 Indices = NDArray[np.intp]
 NO_INTERVAL = (math.nan, math.nan)
-
-
-def as_count(value: object, name: str, least: int) -> int:
-    """`value` as a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 def ratio(top: float, bottom: float) -> float:

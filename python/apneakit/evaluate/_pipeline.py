@@ -14,8 +14,8 @@ from sklearn.impute import SimpleImputer
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
 
+from .._arrays import as_count
 from .._errors import InputError
-from ._estimates import as_count
 
 Resampling = Literal["smote", "tomek", "enn", "smote-tomek", "smote-enn"]
 RESAMPLINGS = ("smote", "tomek", "enn", "smote-tomek", "smote-enn")

@@ -11,11 +11,11 @@ from imblearn.pipeline import Pipeline
 from scipy.special import expit
 from sklearn.base import BaseEstimator, clone
 
-from .._arrays import Floats
+from .._arrays import Floats, as_count
 from .._errors import InputError
 from .._progress import track
 from ..datasets import Night
-from ._estimates import Indices, as_count, ratio
+from ._estimates import Indices, ratio
 from ._minutes import CLASSES, minute_metrics
 from ._nights import LEAST_NIGHTS, night_metrics
 from ._pipeline import Resampling, check_oversampling, pipeline

@@ -4,8 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from .._arrays import as_count
 from .._errors import InputError
-from ._estimates import Indices, as_count, as_persons
+from ._estimates import Indices, as_persons
 from ._table import FeatureTable
 
 Protocol = Literal["person", "official", "database", "random"]
