@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import evaluate as evaluate
 from . import ml as ml
+from . import papers as papers
 from . import signal as signal
 from ._beats import detect_beats as detect_beats
 from ._edge.load import load_model as load_model

@@ -11,6 +11,7 @@ from .energy import energy
 from .export import export
 from .fetch import fetch
 from .quantize import quantize
+from .reproduce import reproduce
 from .screen import screen
 from .train import train
 from .verify import verify
@@ -23,6 +24,7 @@ app.command()(quantize)
 app.command()(verify)
 app.command()(export)
 app.command()(energy)
+app.command()(reproduce)
 
 
 @app.callback()

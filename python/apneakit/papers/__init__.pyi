@@ -1,0 +1,4 @@
+from ._reproduce import reproduce as reproduce
+from ._result import Reproduction as Reproduction
+from ._train import predict as predict
+from ._train import train as train
