@@ -44,6 +44,21 @@ def check_oversampling(model: BaseEstimator, labels: ArrayLike) -> None:
             )
 
 
+def samplers(resample: Resampling | None, seed: int | None) -> dict[str, BaseEstimator]:
+    """The steps of `resample` by name, in their order."""
+    if resample is not None and resample not in RESAMPLINGS:
+        raise InputError(f"resample must be one of {', '.join(RESAMPLINGS)}, not {resample!r}")
+    methods = resample.split("-") if resample else []
+    # After SMOTE both classes are cleaned, as in imbalanced-learn's SMOTETomek and SMOTEENN.
+    cleaned = "all" if "smote" in methods else "auto"
+    steps = {
+        "smote": CheckedSMOTE(random_state=seed),
+        "tomek": TomekLinks(sampling_strategy=cleaned),
+        "enn": EditedNearestNeighbours(sampling_strategy=cleaned),
+    }
+    return {method: steps[method] for method in methods}
+
+
 def pipeline(
     model: BaseEstimator,
     *,
@@ -61,8 +76,6 @@ def pipeline(
         raise InputError(
             f"model must be a scikit-learn classifier, such as ak.ml.RandomForest(), not {model!r}"
         )
-    if resample is not None and resample not in RESAMPLINGS:
-        raise InputError(f"resample must be one of {', '.join(RESAMPLINGS)}, not {resample!r}")
     steps = []
     if select is not None or resample or not get_tags(model).input_tags.allow_nan:
         steps.append(("impute", SimpleImputer(strategy="median", keep_empty_features=True)))
@@ -70,15 +83,7 @@ def pipeline(
         steps.append(("scale", StandardScaler()))
     if select is not None:
         steps.append(("select", SelectKBest(k=as_count(select, "select", 1))))
-    methods = resample.split("-") if resample else []
-    # After SMOTE both classes are cleaned, as in imbalanced-learn's SMOTETomek and SMOTEENN.
-    cleaned = "all" if "smote" in methods else "auto"
-    samplers = {
-        "smote": CheckedSMOTE(),
-        "tomek": TomekLinks(sampling_strategy=cleaned),
-        "enn": EditedNearestNeighbours(sampling_strategy=cleaned),
-    }
-    steps += [(method, samplers[method]) for method in methods]
+    steps += samplers(resample, None).items()
     whole = Pipeline([*steps, ("model", clone(model))])
     unseeded = [
         name

@@ -1,14 +1,13 @@
 """The splits, scores and data that the reproductions share."""
 
-import math
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
-from ..datasets import Dataset, Night
+from ..datasets import Dataset
 from ..datasets._catalog import DATABASES, data_root
 
 Rows = NDArray[np.intp]
@@ -20,17 +19,27 @@ def find_nights(name: str, data: Path | None) -> Dataset:
 
     `data` is the folder of all databases, or this database's own.
     """
-    database = DATABASES[name]
     if data is not None and not data.is_dir():
         raise InputError(f"{data} is no folder: name the one that holds {name}")
-    own = data is not None and any(data.glob(database.hallmark))
-    nights = database.nights(data) if data and own else database.find(data_root(data))
-    return Dataset(nights).development
+    return Dataset(DATABASES[name].find(data_root(data))).development
 
 
-def nights_with(name: str, data: Path | None, wanted: Callable[[Night], bool]) -> Dataset:
-    """Those of `find_nights` that are `wanted`."""
-    return Dataset(filter(wanted, find_nights(name, data)))
+def nights_with_spo2(name: str, data: Path | None) -> Dataset:
+    """Those of `find_nights` that have an SpO2 channel."""
+    return Dataset(night for night in find_nights(name, data) if night.recording.spo2 is not None)
+
+
+def oximetry_nights(paper: str, data: Path | None) -> tuple[Dataset, bool]:
+    """Apnea-ECG's nights with SpO2 and True, or else HuGCDN's and False."""
+    if people_in(own := nights_with_spo2("apnea-ecg", data)) > 1:
+        return own, True
+    if people_in(stand_in := find_nights("hugcdn2014-oxi", data)) > 1:
+        return stand_in, False
+    raise missing_data(paper, data, "apnea-ecg", "hugcdn2014-oxi")
+
+
+def people_in(nights: Dataset) -> int:
+    return len({night.person for night in nights})
 
 
 def missing_data(paper: str, data: Path | None, *names: str) -> InputError:
@@ -82,4 +91,11 @@ def scores(labels: ArrayLike, probability: ArrayLike) -> dict[str, float]:
     labels = np.asarray(labels)
     metrics = minute_metrics(labels, probability, np.zeros(len(labels), int), resamples=0)
     names = ("accuracy", "sensitivity", "specificity", "precision", "f1", "kappa", "auc")
-    return {name: getattr(metrics, name, math.nan) for name in names}
+    return {name: getattr(metrics, name) for name in names}
+
+
+def confusion(labels: ArrayLike, probability: ArrayLike) -> pd.DataFrame:
+    """Counts with the true classes as rows."""
+    cells = 2 * np.asarray(labels) + (np.asarray(probability) >= 0.5)
+    classes = ["normal", "apnea"]
+    return pd.DataFrame(np.bincount(cells, minlength=4).reshape(2, 2), classes, classes)

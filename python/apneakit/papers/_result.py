@@ -42,6 +42,20 @@ class Row:
         return [self.system, self.metric, *figures, "; ".join(filter(None, (self.data, self.note)))]
 
 
+def compared(
+    system: str,
+    paper: Mapping[str, float],
+    ours: Mapping[str, float],
+    by_person: Mapping[str, float],
+    data: str,
+) -> list[Row]:
+    """A row for each metric in `paper`."""
+    return [
+        Row(system, metric, figure, ours[metric], by_person[metric], data)
+        for metric, figure in paper.items()
+    ]
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows under one title."""
