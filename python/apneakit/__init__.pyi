@@ -1,3 +1,4 @@
+from . import compress as compress
 from . import datasets as datasets
 from . import evaluate as evaluate
 from . import ml as ml
