@@ -28,6 +28,7 @@ _THREE_NUMBERS = re.compile(r"(\d{1,2})\D+(\d{1,2})\D+(\d{1,2})")
 _ANNOTATION_LIST = re.compile(
     rb"([+-]\d{1,15}(?:\.\d*)?)(?:\x15(\d{1,15}(?:\.\d*)?))?\x14([^\x00]*)"
 )
+_ONSET_ALONE = re.compile(rb"[+-]\d{1,15}(?:\.\d*)?\x14\x14")
 # ResMed writes digital -1 in these for "no reading", whatever range the header declares.
 _RESMED = re.compile(r"(spo2|puls|pulse|pouls|pols|nabiz) 1s")
 
@@ -161,8 +162,13 @@ def _read_annotations(channels: list[Bytes], contents: Contents) -> Floats:
     """Collect the annotations, and return each record's onset, NaN where it gives none."""
     onsets = np.full(len(channels[0]) if channels else 0, np.nan)
     for number, channel in enumerate(channels):
-        for index, record in enumerate(channel):
-            lists = _ANNOTATION_LIST.findall(record.tobytes())
+        # As strings, the records lose their padding.
+        records = np.ascontiguousarray(channel).view(f"S{channel.shape[1] or 1}").ravel().tolist()
+        for index, record in enumerate(records):
+            if number == 0 and _ONSET_ALONE.fullmatch(record):  # nearly every record
+                onsets[index] = float(record[:-2])
+                continue
+            lists = _ANNOTATION_LIST.findall(record)
             if number == 0 and lists and lists[0][2][:1] in (b"\x14", b""):
                 onsets[index] = float(lists[0][0])
             contents.annotations += [

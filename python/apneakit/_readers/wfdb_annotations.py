@@ -35,27 +35,36 @@ class Marks:
 
 def read_marks(path: Path) -> Marks:
     raw = path.read_bytes()
-    words: list[int] = np.frombuffer(raw, "<u2", len(raw) // 2).tolist()
-    samples: list[int] = []
-    codes: list[int] = []
-    notes: dict[int, str] = {}
-    now = position = 0
-    while position < len(words) and (word := words[position]):
-        code, value = word >> 10, word & 1023
-        position += 1
-        if code < _SKIP:
-            now += value
-            samples.append(now)
-            codes.append(code)
-        elif code == _SKIP and position + 1 < len(words):
-            now += ((words[position] << 16 | words[position + 1]) ^ 2**31) - 2**31
-            position += 2
-        elif code == _AUX:
-            text = raw[2 * position : 2 * position + (value & 255)]
-            notes[len(codes) - 1] = decode_label(text.partition(b"\x00")[0]).strip()
-            position += ((value & 255) + 1) // 2
-    if not words or any(words[position:]):
+    words = np.frombuffer(raw, "<u2", len(raw) // 2).astype(np.int64)
+    codes, steps = words >> 10, words & 1023
+    is_mark = codes < _SKIP
+    steps *= is_mark
+    texts: dict[int, bytes] = {}
+    # Nearly all words are plain marks. The others can own the words that follow them.
+    end, free = len(words), 0
+    for position in np.flatnonzero(~is_mark | (words == 0)).tolist():
+        if position < free:
+            continue
+        word, free = int(words[position]), position + 1
+        if not word:
+            end = position
+            break
+        if word >> 10 == _SKIP and free + 1 < len(words):
+            steps[position] = (int(words[free] << 16 | words[free + 1]) ^ 2**31) - 2**31
+            free += 2
+        elif word >> 10 == _AUX:
+            texts[position] = raw[2 * free : 2 * free + (word & 255)]
+            free += ((word & 255) + 1) // 2
+        is_mark[position + 1 : free] = steps[position + 1 : free] = 0
+    if not len(words) or words[end:].any():
         raise InputError(f"{path.name} is not a WFDB annotation file: copy it again, or remove it")
+    places = np.flatnonzero(is_mark[:end])
+    samples, codes = np.cumsum(steps)[places], codes[places]
+    owners = np.searchsorted(places, list(texts)) - 1
+    notes = {
+        owner: decode_label(text.partition(b"\x00")[0]).strip()
+        for owner, text in zip(owners.tolist(), texts.values(), strict=True)
+    }
 
     # Notes at time zero that describe the file are no annotations, and nor is code 0.
     fs = None
@@ -66,11 +75,11 @@ def read_marks(path: Path) -> Marks:
             if re.match(r"## |\d\d \S+ ", note) and (index == 0 or codes[index - 1] == 0):
                 codes[index] = 0
     kept = np.flatnonzero(codes)
-    new_index = {old: new for new, old in enumerate(kept.tolist())} if notes else {}
+    new_index = np.cumsum(codes != 0) - 1
     return Marks(
-        np.array(samples, np.int64)[kept],
-        np.array(codes, np.int64)[kept],
-        {new_index[old]: note for old, note in notes.items() if old in new_index},
+        samples[kept],
+        codes[kept],
+        {int(new_index[old]): note for old, note in notes.items() if old >= 0 and codes[old]},
         fs,
-        whole=position < len(words),
+        whole=end < len(words),
     )

@@ -1,5 +1,6 @@
 """A WFDB record: its header, signal files, segments and annotation files together."""
 
+import os
 from functools import partial
 from pathlib import Path
 
@@ -36,8 +37,10 @@ def header_of(path: Path) -> Path | None:
 
 def header_that_lists(path: Path) -> Path | None:
     """The header that lists a signal file, whose name starts with that of its record."""
-    for header in sorted(path.parent.glob("*.hea")):
-        if path.name.startswith(header.stem) and path.name.encode() in header.read_bytes().split():
+    # Listing the folder for each night would make a cohort's time grow with its square.
+    for name in sorted(f"{path.name[:end]}.hea" for end in range(1, len(path.name) + 1)):
+        is_there = os.path.isfile(header := path.with_name(name))  # noqa: PTH113 (long names)
+        if is_there and os.fsencode(path.name) in header.read_bytes().split():
             return header
     return None
 
