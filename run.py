@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EVERYTHING = [".[torch,verify]", "--group", "test", "--group", "lint"]
+EVERYTHING = [".[cluster,parquet,torch,verify]", "--group", "test", "--group", "lint"]
 
 
 def call(*command: str | Path, **variables: str) -> None:

@@ -15,6 +15,7 @@ FOLDER = Path(__file__).resolve().parent
 PAGE = FOLDER.parent / "docs" / "benchmarks.md"
 SECTIONS = {
     "screening": "A whole screen",
+    "cohort": "A cohort",
     "ecg": "Beats and breathing",
     "hrv": "Heart-rate variability",
     "reading": "Reading",

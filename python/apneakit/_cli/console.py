@@ -18,11 +18,17 @@ if TYPE_CHECKING:
 
 DIFFERENCE = 1
 BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def print_error(error: Exception) -> None:
     """Print one message on standard error."""
     print(f"apneakit: error: {error}", file=sys.stderr)
+
+
+def shown(text: str) -> str:
+    """`text` with escapes for what would steer a terminal, and for bytes that are not UTF-8."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def print_json(fields: Mapping[str, object]) -> None:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._core.screen import Evidence
+from .._errors import InputError
 from .._recording import Recording
 
 Source = Literal["ecg", "spo2"]
@@ -14,6 +15,11 @@ Signals = Literal["ecg", "spo2", "both"]
 STAGES = ("W", "NREM", "REM")
 CHANNELS = 5
 EDR_PREFIX = "edr."
+
+
+def check_signals(signals: object) -> None:
+    if not isinstance(signals, str) or signals not in ("auto", "ecg", "spo2", "both"):
+        raise InputError(f'signals must be "auto", "ecg", "spo2" or "both", not {signals!r}')
 
 
 def evidence_of(recording: Recording, signals: Signals, duration: float) -> Evidence:

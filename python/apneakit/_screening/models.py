@@ -1,5 +1,6 @@
 """Finding and loading screening models."""
 
+import hashlib
 import os
 from functools import lru_cache
 from pathlib import Path
@@ -32,6 +33,19 @@ def screening_model(path: PathLike | None) -> Model:
 @lru_cache(maxsize=4)
 def _load(file: Path, *_version: int) -> Model:
     return Model(file.read_bytes())
+
+
+def model_digest(path: PathLike | None) -> str:
+    """What tells one model from another, wherever its file lies."""
+    screening_model(path)
+    file = BUNDLED if path is None else Path(path).resolve()
+    status = file.stat()
+    return _digest(file, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=4)
+def _digest(file: Path, *_version: int) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()[:12]
 
 
 def in_brief(card: str) -> list[str]:

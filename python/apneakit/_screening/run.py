@@ -15,7 +15,7 @@ from .._files import PathLike
 from .._recording import Recording
 from .._tables import check_recording
 from .airflow import airflow_channel
-from .inputs import EDR_PREFIX, STAGES, Signals, add_edr, add_missing, evidence_of
+from .inputs import EDR_PREFIX, STAGES, Signals, add_edr, add_missing, check_signals, evidence_of
 from .models import screening_model
 from .result import SIGNAL_WORDS, Screening
 
@@ -76,8 +76,7 @@ def screen(
 def _choose_signals(recording: Recording, signals: str, model: Model) -> tuple[Signals, list[str]]:
     """The signals to screen by, and a note on any that had to be left out."""
     choices: dict[str, Signals] = {"ecg": "ecg", "spo2": "spo2", "both": "both"}
-    if not isinstance(signals, str) or signals not in ("auto", *choices):
-        raise InputError(f'signals must be "auto", "ecg", "spo2" or "both", not {signals!r}')
+    check_signals(signals)
     present = {"ecg": recording._has_heart, "spo2": recording.spo2 is not None}
     known = [source for source in present if source in model.cards()]
     wanted = {"auto": known, "both": list(present)}.get(signals, [signals])

@@ -10,14 +10,13 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._readers import read
+from .._readers.folders import LABEL_FILE, RECORDING_FILE, list_folder
 from .._recording import Recording
 from ._label_files import numbers, read_nsrr, read_table, score_notes, score_table
 from ._night import Dataset, Night
 from ._scoring import Scoring
 
 INDEX = "nights.csv"
-LABEL_FILE = re.compile(r"(.+?)(?:[-_. ](?:labels|events)\.(?:csv|tsv|txt)|(?:-nsrr)?\.xml)", re.I)
-RECORDING_FILE = re.compile(r"(.+?)\.(edf|bdf|rec|hea|csv|tsv|txt|xlsx)(?:\.gz)?", re.I)
 # These hold annotations themselves. A table is a night only if a label file names it.
 SELF_CONTAINED = ("edf", "bdf", "rec", "hea")
 # shhs1-200001 and shhs2-200001 are two visits of one person.
@@ -46,9 +45,8 @@ def _pair_files(folder: Path) -> tuple[dict[str, Path], dict[str, Path]]:
     """Each night's recording and label file, by the night's name."""
     candidates: dict[str, list[Path]] = defaultdict(list)
     label_files, chosen = [], dict[Path, str]()
-    for path in sorted(folder.rglob("*")):
-        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if hidden or not path.is_file() or path.name.lower().endswith("-profusion.xml"):
+    for path in list_folder(folder).files:
+        if not path.is_file() or path.name.lower().endswith("-profusion.xml"):
             continue
         if match := LABEL_FILE.fullmatch(path.name):
             label_files.append((match[1], path))

@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, clone
 
 from .._arrays import Floats, as_count
 from .._errors import InputError
+from .._minute_features import Features
 from .._progress import track
 from ..datasets import Night
 from ._estimates import Indices, ratio
@@ -21,7 +22,7 @@ from ._nights import LEAST_NIGHTS, night_metrics
 from ._pipeline import Resampling, check_oversampling, pipeline
 from ._result import Evaluation
 from ._splits import PROTOCOLS, Protocol, check_protocol, splits
-from ._table import Features, FeatureTable, feature_table
+from ._table import FeatureTable, feature_table
 
 NIGHT = ["database", "night"]
 

@@ -2,32 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-import apneakit as ak
-
 from .._errors import InputError
+from .._minute_features import Features, checked_features, minute_features
 from .._progress import track
-from .._recording import Recording
 from ..datasets import Dataset, Night
 from ._estimates import as_persons, same_length
 from ._minutes import as_labels
-
-Extractor = Callable[[Recording], pd.DataFrame]
-Features = str | Extractor | Sequence[str | Extractor]
-
-# Each named set of features, and whether a recording has the signal for it.
-FEATURE_SETS: dict[str, Callable[[Recording], bool]] = {
-    "hrv": lambda recording: recording._has_heart,
-    "spo2": lambda recording: recording.spo2 is not None,
-    "edr": lambda recording: recording.ecg is not None,
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +90,7 @@ def feature_table(
     or a list of these. A night that lacks a signal gets NaN for its features, and is left out if
     that leaves it none.
     """
-    wanted = _checked_features(features)
+    wanted = checked_features(features)
     if isinstance(nights, str) or not isinstance(nights, Iterable):
         raise InputError(f"expected nights from ak.datasets.load, not {type(nights).__name__}")
     chosen = Dataset(nights) if final_test else Dataset(nights).development
@@ -113,13 +100,8 @@ def feature_table(
         if not len(labelled):
             continue
         recording = night.recording
-        parts = [_extract(kind, recording) for kind in wanted]
-        if all(part is None for part in parts):
+        if (frame := minute_features(recording, wanted)) is None:
             continue
-        frame = pd.concat([part for part in parts if part is not None], axis=1)
-        if frame.columns.has_duplicates:
-            twice = frame.columns[frame.columns.duplicated()][0]
-            raise InputError(f"features gives the column {twice!r} twice: rename one")
         frames.append(frame.reindex(labelled))
         rows.append(_describe(night, labelled))
         if "hrv" in wanted and recording._has_heart:
@@ -134,31 +116,6 @@ def feature_table(
     table = pd.concat(frames, ignore_index=True)
     source = f"{table.shape[1]} {names} features{origin}"
     return FeatureTable(table, pd.concat(rows, ignore_index=True), source)
-
-
-def _checked_features(features: Features) -> list[str | Extractor]:
-    wanted: list[Any] = list(features) if isinstance(features, list | tuple) else [features]
-    if not wanted or not all(callable(kind) or str(kind) in FEATURE_SETS for kind in wanted):
-        raise InputError(
-            f"features must be {', '.join(map(repr, FEATURE_SETS))}, a function of a recording, "
-            f"or a list of these, not {features!r}"
-        )
-    return wanted
-
-
-def _extract(kind: str | Extractor, recording: Recording) -> pd.DataFrame | None:
-    if isinstance(kind, str):
-        if not FEATURE_SETS[kind](recording):
-            return None
-        kind = getattr(ak, f"{kind}_features")
-    assert callable(kind)
-    frame = pd.DataFrame(kind(recording), dtype=float).reset_index(drop=True)
-    if abs(len(frame) - recording.duration / 60) > 1:
-        raise InputError(
-            f"features gives {len(frame)} rows for the {recording.duration / 60:.0f} minutes of "
-            f"{recording.name}: it must give one a minute"
-        )
-    return frame
 
 
 def _describe(night: Night, minutes: NDArray[np.intp]) -> pd.DataFrame:
