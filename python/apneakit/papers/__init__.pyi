@@ -1,3 +1,5 @@
+from . import hassan as hassan
+from . import yang as yang
 from ._reproduce import reproduce as reproduce
 from ._result import Reproduction as Reproduction
 from ._train import predict as predict

@@ -1,0 +1,5 @@
+"""Yang's MorphNet, a 1-D CNN on a minute of SpO2."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
