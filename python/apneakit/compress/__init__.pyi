@@ -1,3 +1,5 @@
+from ._channels import prune_channels as prune_channels
+from ._distill import distill as distill
 from ._magnitude import prune as prune
 from ._size import Size as Size
 from ._size import size as size

@@ -3,7 +3,6 @@
 import gzip
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,14 +60,7 @@ def size(model: Any) -> Size:
 
 
 def _measured(model: Any) -> tuple[int, int, bytes]:
-    from ._modules import check_module, torch
-
-    def tensors_in(value: object) -> Iterator[torch.Tensor]:
-        if isinstance(value, torch.Tensor):
-            yield value
-        elif isinstance(value, Mapping | tuple | list):
-            for item in value.values() if isinstance(value, Mapping) else value:
-                yield from tensors_in(item)
+    from ._modules import check_module, tensors_in, torch
 
     check_module(model, "model")
     parameters = nonzero = 0

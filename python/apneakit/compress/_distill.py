@@ -1,0 +1,121 @@
+"""Training a small module on the outputs of a large one."""
+
+from typing import Any, Literal
+
+from .._arrays import as_positive
+from .._errors import InputError
+from .._fitting import _as_inputs, _checked_cross_entropy, _examples, _outputs, cross_entropy, fit
+from ._modules import as_share, copy_of, torch
+
+functional = torch.nn.functional
+
+_RESHAPES = ("View", "Squeeze", "Unsqueeze", "Select", "Reshape")
+
+
+def distill(
+    student: torch.nn.Module,
+    teacher: torch.nn.Module,
+    x: Any,
+    y: Any = None,
+    *,
+    epochs: int,
+    temperature: float = 5.0,
+    alpha: float = 0.5,
+    soften: Literal["logits", "probabilities"] = "logits",
+    batch_size: int = 64,
+    learning_rate: float = 1e-3,
+    seed: int = 0,
+) -> torch.nn.Module:
+    """A copy of `student`, in eval mode, that was trained to give what `teacher` gives on `x`.
+
+    Both return logits: one an example for two classes, or one a class. The loss is `alpha` times
+    the cross-entropy with the classes `y`, plus `1 - alpha` times the divergence from the teacher.
+    Without `y` it is the divergence alone::
+
+        small = ak.compress.distill(student, teacher, x, y, epochs=20)
+
+    Args:
+        soften: What `temperature` divides. `"logits"` is Hinton's method.
+            `"probabilities"` is the variant in Carey's report, which passes on very little of the
+            teacher; use it only to reproduce that report.
+    """
+    temperature = as_positive(temperature, "temperature")
+    alpha = as_share(alpha, "alpha", whole=True)
+    if soften not in tuple(_DIVERGENCES):
+        raise InputError(f'soften must be "logits" or "probabilities", not {soften!r}')
+    trained = copy_of(student, "student")
+    taught = _logits(copy_of(teacher, "teacher"), x, "teacher")
+    if (width := _logits(trained, x, "student", most=2).shape[1]) != taught.shape[1]:
+        raise InputError(
+            f"the student gives {width} and the teacher {taught.shape[1]} logits an example: "
+            "give both the same last layer"
+        )
+    if y is None:
+        alpha, labels = 0.0, torch.zeros(len(taught))
+    else:
+        x, labels = _examples(trained, x, y, "x", "y")
+        _checked_cross_entropy(trained, x, labels)
+
+    def loss(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+        logits = outputs.reshape(len(outputs), -1)
+        soft = _DIVERGENCES[soften](logits, targets[:, 1:], temperature)
+        return alpha * cross_entropy(logits, targets[:, 0]) + (1 - alpha) * soft
+
+    fit(
+        trained,
+        x,
+        torch.column_stack([labels.reshape(-1).to(taught), taught]),
+        epochs=epochs,
+        batch_size=batch_size,
+        learning_rate=learning_rate,
+        loss=loss,
+        seed=seed,
+        description="Distilling",
+    )
+    return trained
+
+
+def on_logits(student: torch.Tensor, teacher: torch.Tensor, temperature: float) -> torch.Tensor:
+    """The Kullback-Leibler divergence, scaled so that its gradient keeps its size."""
+    if student.shape[1] == 1:
+        student, teacher = functional.pad(student, (1, 0)), functional.pad(teacher, (1, 0))
+    ours, theirs = ((logits / temperature).log_softmax(1) for logits in (student, teacher))
+    return temperature**2 * functional.kl_div(ours, theirs, reduction="batchmean", log_target=True)
+
+
+def on_probabilities(
+    student: torch.Tensor, teacher: torch.Tensor, temperature: float
+) -> torch.Tensor:
+    """Carey's term. With one output it lacks the other class's half, as Keras's divergence does."""
+
+    def squashed(values: torch.Tensor) -> torch.Tensor:
+        return values.sigmoid() if values.shape[1] == 1 else values.softmax(1)
+
+    ours, theirs = (squashed(squashed(logits) / temperature) for logits in (student, teacher))
+    return functional.kl_div(ours.clamp(min=1e-7).log(), theirs, reduction="batchmean")
+
+
+_DIVERGENCES = {"logits": on_logits, "probabilities": on_probabilities}
+
+
+def _logits(model: torch.nn.Module, x: Any, name: str, most: int | None = None) -> torch.Tensor:
+    """A row for each of the first `most` examples, from a module of our own."""
+    try:
+        inputs = _as_inputs(model, x, "x")[:most]
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
+    with torch.enable_grad():
+        step = model.eval()(inputs[:2].clone().requires_grad_()).grad_fn
+    while step is not None and step.name().startswith(_RESHAPES):
+        step = step.next_functions[0][0]
+    if step is not None and step.name().startswith(("Sigmoid", "Softmax")):
+        raise InputError(f"the {name} must return logits: take off its last sigmoid or softmax")
+    logits = _outputs(model, inputs)
+    if len(logits) != len(inputs) or sum(length > 1 for length in logits.shape[1:]) > 1:
+        raise InputError(
+            f"the {name} must return one row of logits an example, but gives the shape "
+            f"{tuple(logits.shape)} for {len(inputs)} examples"
+        )
+    if not logits.isfinite().all():
+        raise InputError(f"the {name} gives NaN or infinity on x: scale x as in its training")
+    return logits.reshape(len(inputs), -1)
