@@ -1,10 +1,7 @@
 """Reading recordings. A file's kind is told by its content, and only then by its name."""
 
-import lzma
 import os
 import warnings
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Literal
 
@@ -18,7 +15,7 @@ from .edf import is_edf, read_edf
 from .join import join
 from .options import checked_options
 from .oximeters import read_oximeter
-from .source import find_source
+from .source import find_source, reading
 from .text import encoding_of
 from .wfdb_record import ANNOTATION_SUFFIXES, header_of, header_that_lists, read_record
 
@@ -105,13 +102,8 @@ def _read_one(given: PathLike, options: Options) -> Contents:
             " read(*paths), and arrays to Recording.from_arrays"
         )
     path = Path(os.path.expanduser(os.fsdecode(given)))  # noqa: PTH111 (Path's raises on "~x")
-    try:
+    with reading(path):
         contents = _read_by_kind(path, options)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        if isinstance(error, OSError) and error.strerror:
-            file = error.filename or path
-            raise InputError(f"{file}: cannot read this file: {error.strerror}") from None
-        raise InputError(f"{path.name} is damaged or cut short ({error}): copy it again") from None
     if contents.spo2:
         name = f"{contents.name}: {contents.spo2!r}"
         contents.signals[contents.spo2], notes = spo2_in_percent(

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -59,6 +60,18 @@ class Source:
             if self.member or self.unpack:
                 return np.frombuffer(file.read(), np.uint8)
             return np.fromfile(file, np.uint8)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns a failure to read or unpack `path` into an InputError."""
+    try:
+        yield
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        if isinstance(error, OSError) and error.strerror:
+            file = error.filename or path
+            raise InputError(f"{file}: cannot read this file: {error.strerror}") from None
+        raise InputError(f"{path.name} is damaged or cut short ({error}): copy it again") from None
 
 
 def find_source(path: Path) -> Source:

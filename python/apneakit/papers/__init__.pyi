@@ -1,3 +1,4 @@
+from . import carey as carey
 from . import hassan as hassan
 from . import yang as yang
 from ._reproduce import reproduce as reproduce
