@@ -1,6 +1,7 @@
 """Checks that turn users' arguments into what the Rust core takes."""
 
 import math
+from collections.abc import Collection
 from numbers import Integral, Real
 
 import numpy as np
@@ -41,3 +42,10 @@ def as_count(value: object, name: str, least: int, most: float = math.inf) -> in
         return int(value)
     limits = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
     raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
+
+
+def as_choice(value: object, name: str, choices: Collection[str]) -> str:
+    """`value` as one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return str(value)

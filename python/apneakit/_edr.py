@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import pandas as pd
 
-from ._arrays import Floats, as_positive
+from ._arrays import Floats, as_choice, as_positive
 from ._core import ecg as core
 from ._errors import InputError
 from ._recording import Recording, Signal
@@ -44,9 +44,7 @@ def edr(recording: Recording, method: Method = "fused") -> Respiration:
     'fused'
     """
     check_recording(recording)
-    if not isinstance(method, str) or method not in get_args(Method):
-        choices = ", ".join(map(repr, get_args(Method)))
-        raise InputError(f"method must be one of {choices}, not {method!r}")
+    as_choice(method, "method", get_args(Method))
     ecg, beats = recording.ecg, recording._usable_beats
     if method == "rsa" or (ecg is None and method == "fused"):
         return Respiration(core.edr_from_beats(beats, recording.duration), "ms", "rsa")

@@ -1,5 +1,7 @@
-"""The exception for bad input, and the message for a missing extra."""
+"""The exceptions for bad input and for a missing extra."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -12,6 +14,15 @@ class InputError(ValueError):
 
 class MissingExtraError(ImportError):
     """A feature needs a package that a plain install leaves out."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put `source` in front of the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error.__cause__
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -32,6 +32,19 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def evaluating(model: torch.nn.Module) -> Iterator[None]:
+    """Eval mode without gradients. Afterwards each layer is in the mode that it was in."""
+    modes = [(layer, layer.training) for layer in model.modules()]
+    model.eval()
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        for layer, training in modes:
+            layer.training = training
+
+
 def cross_entropy(logits: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
     """The loss of one logit for two classes, or of one logit a class."""
     if logits.numel() == len(logits):
@@ -126,14 +139,8 @@ def predict(model: torch.nn.Module, x: Any) -> NDArray[np.float32]:
 
 
 def _outputs(model: torch.nn.Module, inputs: torch.Tensor) -> torch.Tensor:
-    modes = {layer: layer.training for layer in model.modules()}
-    model.eval()
-    try:
-        with torch.no_grad():
-            return torch.cat([model(batch) for batch in inputs.split(_PREDICTION_BATCH)])
-    finally:
-        for layer, training in modes.items():
-            layer.training = training
+    with evaluating(model):
+        return torch.cat([model(batch) for batch in inputs.split(_PREDICTION_BATCH)])
 
 
 def _validated(

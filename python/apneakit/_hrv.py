@@ -6,7 +6,6 @@ import pandas as pd
 
 from ._arrays import as_positive
 from ._core import features
-from ._errors import InputError
 from ._recording import Recording
 from ._tables import check_recording, feature_frame
 
@@ -40,11 +39,6 @@ def hrv_features(
     """
     check_recording(recording)
     window, step = as_positive(window, "window"), as_positive(step, "step")
-    if not recording._has_heart:
-        raise InputError(
-            f"{recording.name} has no ECG or beats, which HRV needs: "
-            "choose a channel with ak.read(..., ecg=NAME)"
-        )
     beats = recording._usable_beats
     table = features.hrv_features(beats, recording.duration, window, step, str(ectopic))
     return feature_frame(*table)

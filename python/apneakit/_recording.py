@@ -14,7 +14,7 @@ from ._arrays import Floats, as_positive, as_vector
 from ._beats import Detection, detect
 from ._checks import check_duration, checked_beats, spo2_in_percent
 from ._display import facts_html
-from ._errors import InputError
+from ._errors import InputError, naming
 from ._samples import Signal, spell_duration
 
 if TYPE_CHECKING:
@@ -151,16 +151,21 @@ class Recording:
     @cached_property
     def _detection(self) -> Detection:
         if self.ecg is None:
-            raise InputError(
-                f"{self.name} has no ECG to find beats in: "
-                "choose its channel with ak.read(..., ecg=NAME), or give beat times"
-            )
-        try:
+            raise self._lacks("ecg")
+        with naming(self.name):
             detection = detect(self.ecg.values, self.ecg.fs)
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
         detection.time.flags.writeable = False
         return detection
+
+    def _lacks(self, *sources: str) -> InputError:
+        """The error for work that needs "ecg" or "spo2", where this recording has none."""
+        what = " and no ".join({"ecg": "ECG or beats", "spo2": "SpO2"}[it] for it in sources)
+        cure = "use a recording that has such a channel"
+        if self.signals:
+            options = " or ".join(f"{source}= (--{source})" for source in sources)
+            channels = ", ".join(map(repr, self.signals))
+            cure = f"its channels are {channels}; if one is that, read it again with {options}"
+        return InputError(f"{self.name} has no {what}: {cure}")
 
     @property
     def _has_heart(self) -> bool:

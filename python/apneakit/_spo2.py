@@ -81,9 +81,7 @@ def clean_spo2(
     """The recording's SpO2 at 1 Hz, with NaN in each unusable second."""
     check_recording(recording)
     if recording.spo2 is None:
-        raise InputError(
-            f"{recording.name} has no SpO2: choose a channel with ak.read(..., spo2=NAME)"
-        )
+        raise recording._lacks("spo2")
     if isinstance(settle, bool) or not isinstance(settle, Real):
         raise InputError(f"settle must be a number of seconds, not {settle!r}")
     return Spo2Series(recording.spo2.values, recording.spo2.fs, str(artefacts), float(settle))

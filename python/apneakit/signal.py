@@ -50,7 +50,7 @@ def butterworth(
         as_positive(fs, "fs"),
         None if low is None else as_positive(low, "low"),
         None if high is None else as_positive(high, "high"),
-        int(order),
+        order,
         bool(causal),
     )
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .._errors import InputError
+from .._files import as_path
 from .console import print_json
 
 # The examples on which the error is measured.
@@ -24,16 +25,18 @@ def quantize(
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="Default: NAME_int8.tflite, beside the model."),
+        typer.Option(
+            "--output", "--out", "-o", help="Default: NAME_int8.tflite beside the model."
+        ),
     ] = None,
-    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Quantise a float model to int8, and write it for TensorFlow Lite Micro."""
     from .._edge.quantize import quantize_source, signal_to_noise
     from .._edge.sources import float_source
 
-    target = output or model.with_name(f"{model.stem}_int8.tflite")
-    for source_file in (model, calibration):
+    target = as_path(output or model.parent / f"{model.stem}_int8.tflite")
+    for source_file in map(as_path, (model, calibration)):
         if target.exists() and source_file.exists() and target.samefile(source_file):
             raise InputError(f"{target}: this would replace an input; choose another --output")
     source = float_source(model, calibration)
@@ -43,7 +46,7 @@ def quantize(
     step = -(-examples // _MOST_COMPARED) if network.inputs[0].shape[:1] == (1,) else 1
     sample = [array[::step] for array in source.examples]
     decibels = signal_to_noise(source.network.predict(*sample), network.predict(*sample))
-    if json:
+    if as_json:
         fields = {"file": str(target), "bytes": size, "examples": examples, "snr_db": decibels}
         print_json({"model": str(model), **fields})
         return

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from .._files import make_folder
 from .console import print_json
 
 
@@ -35,7 +36,6 @@ def reproduce(
     from rich.console import Console
 
     from .. import papers
-    from ..papers._result import make_folder
 
     if out:
         # A folder that cannot be made must not cost a training.

@@ -1,15 +1,13 @@
 """A network as C, and the flash, RAM and instructions that it takes on a Cortex-M4."""
 
 import json
-import os
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._files import PathLike, write_whole
+from .._files import PathLike, make_folder, write_whole
 
 
 @cache
@@ -74,13 +72,8 @@ class CExport:
 
 
 def write_c(folder: PathLike, texts: list[tuple[str, str]], footprint: Footprint) -> CExport:
-    if not isinstance(folder, str | os.PathLike):
-        raise InputError(f"folder must be a path, but is a {type(folder).__name__}")
-    root = Path(folder).expanduser()
-    try:
-        (root / "test").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{root}: cannot make this folder: {error.strerror}") from None
+    root = make_folder(folder)
+    make_folder(root / "test")
     written = tuple(write_whole(root / name, text) for name, text in texts)
     instructions = round(sum(footprint.instructions()))
     return CExport(root, written, footprint.flash_bytes(), footprint.ram_bytes, instructions)

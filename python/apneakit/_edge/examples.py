@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .info import Array
+from .inputs import read_arrays
 
 
 def as_examples(calibration: Any, names: Sequence[str]) -> list[Array]:
     """One array for each of the inputs `names`, with the examples along its first axis."""
     if isinstance(calibration, str | os.PathLike):
-        calibration = _read(Path(calibration), names)
+        calibration = read_arrays(calibration, len(names))
     if callable(calibration) and not isinstance(calibration, Iterable):
         calibration = calibration()
     if _is_array(calibration) or isinstance(calibration, Mapping | list | tuple):
@@ -39,8 +39,8 @@ def as_examples(calibration: Any, names: Sequence[str]) -> list[Array]:
 
 def shapes_of(calibration: Any) -> list[tuple[int, ...]]:
     """The shape for each input, where it shows without going through `calibration`."""
-    if isinstance(calibration, str | os.PathLike) and Path(calibration).suffix == ".npy":
-        calibration = _read(Path(calibration), [])
+    if isinstance(calibration, str | os.PathLike):
+        calibration = read_arrays(calibration, 1)
     parts = calibration if isinstance(calibration, tuple) else (calibration,)
     return [tuple(np.shape(part)) for part in parts if _is_array(part)]
 
@@ -94,20 +94,3 @@ def _floats(values: Any) -> Array:
 
 def _detached(values: Any) -> Any:
     return values.detach().cpu().float().numpy() if hasattr(values, "detach") else values
-
-
-def _read(path: Path, names: Sequence[str]) -> Any:
-    try:
-        # Mapped, so that a header cannot ask for more than the file holds.
-        loaded = np.load(path.expanduser(), mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return loaded
-        with loaded:
-            arrays = dict(loaded)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file: {error.strerror}") from None
-    except Exception:
-        raise InputError(
-            f"{path}: this is not a whole .npy or .npz file of numbers; write it with numpy.save"
-        ) from None
-    return next(iter(arrays.values())) if len(arrays) == len(names) == 1 else arrays

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._files import PathLike, as_path, unreadable
 from .info import Array, TensorInfo
 
 
@@ -51,6 +52,28 @@ def as_batch(
         arrays = [np.concatenate([array, array[-1:].repeat(missing, axis=0)]) for array in arrays]
     ready = tuple(np.require(array, requirements=["C", "A", "E"]) for array in arrays)
     return Batch(ready, rows[0], rows[0] + missing)
+
+
+def read_arrays(path: PathLike, inputs: int) -> Any:
+    """A `.npy` or `.npz` file for a model with so many `inputs`: an array, a tuple or a dict."""
+    file = as_path(path)
+    try:
+        # Mapped, so that a header cannot ask for more than the file holds.
+        loaded = np.load(file, mmap_mode="r", allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return loaded
+        with loaded:
+            arrays = dict(loaded)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except Exception:  # NumPy lets out whatever zipfile, zlib and its header's parser raise
+        raise InputError(
+            f"{path}: this is not a whole .npy or .npz file of numbers; write it with numpy.save"
+        ) from None
+    if len(arrays) == inputs == 1:
+        return next(iter(arrays.values()))
+    in_order = list(arrays) == [f"arr_{at}" for at in range(inputs)]
+    return tuple(arrays.values()) if in_order else arrays
 
 
 def _one_each(given: tuple[Any, ...], inputs: Sequence[TensorInfo]) -> Sequence[Any]:

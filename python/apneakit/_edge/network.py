@@ -1,6 +1,5 @@
 """A loaded network."""
 
-import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core import edge
 from .._errors import InputError
-from .._files import PathLike, write_whole
+from .._files import PathLike, as_path, write_whole
 from .c_export import CExport, Footprint, write_c
 from .energy import estimate, work_of
 from .energy.device import find_device
@@ -98,9 +97,7 @@ class Network:
 
         TensorFlow Lite Micro computes on it the bits that this network does under `tflm` rounding.
         """
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must name a file, but is a {type(path).__name__}")
-        target = Path(path).expanduser()
+        target = as_path(path)
         if target.suffix.lower() == ".onnx":
             raise InputError(f"{path}: a network is saved as TFLite; end the name in .tflite")
         try:

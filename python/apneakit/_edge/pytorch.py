@@ -4,8 +4,8 @@ import copy
 import inspect
 import io
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Mapping
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import torch
 
 from .._core import edge
 from .._errors import InputError, import_extra
+from .._fitting import evaluating
 from .info import Array
 from .network import Network
 
@@ -42,8 +43,7 @@ def import_module(module: torch.nn.Module, names: list[str], examples: list[Arra
     name = type(module).__name__
     # Two different examples show a module that mixes its batch, or branches on its input.
     pair = [array[[0, -1]] for array in examples]
-    with _evaluating(module), torch.no_grad(), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with evaluating(module), warnings.catch_warnings(action="ignore"):
         module = _in_float32(module)
         try:
             expected = _flattened(module(*map(torch.tensor, pair)))
@@ -102,18 +102,6 @@ def _export(module: _OneExample, names: list[str], examples: list[Array]) -> byt
             "export the model with torch.onnx.export and pass the file"
         ) from error
     return content.getvalue()
-
-
-@contextmanager
-def _evaluating(module: torch.nn.Module) -> Iterator[None]:
-    """Eval mode. Afterwards each submodule is in the mode that it was in."""
-    modes = [(part, part.training) for part in module.modules()]
-    module.eval()
-    try:
-        yield
-    finally:
-        for part, training in modes:
-            part.training = training
 
 
 def _in_float32(module: torch.nn.Module) -> torch.nn.Module:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._core import edge
+from .._errors import naming
 from .network import Network
-from .sources import FloatSource, float_source, naming
+from .sources import FloatSource, float_source
 
 
 def quantize(model: Any, calibration: Any) -> Network:

@@ -3,20 +3,18 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._core import edge
-from .._errors import InputError
+from .._errors import InputError, naming
+from .._files import as_path, read_model
 from .._progress import track
 from .examples import as_examples, shapes_of
 from .info import Array
 from .inputs import as_batch
-from .load import read_model
 from .network import Network
 
 # The multiply-adds between two looks for Ctrl-C, and the fewest inferences that keep cores busy.
@@ -44,15 +42,6 @@ class FloatSource:
             yield [array[start * batch : (start + size) * batch] for array, batch in pairs]
 
 
-@contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Puts `source` in front of the message of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
-
-
 def float_source(model: Any, calibration: Any) -> FloatSource:
     """`model`, which is a file, a Network or a PyTorch module, with `calibration` fitted to it."""
     torch = sys.modules.get("torch")
@@ -60,7 +49,7 @@ def float_source(model: Any, calibration: Any) -> FloatSource:
     if isinstance(model, Network):
         network = model
     elif isinstance(model, str | os.PathLike):
-        path = Path(model).expanduser()
+        path = as_path(model)
         if path.suffix in {".pt", ".pth", ".h5", ".keras"}:
             raise InputError(
                 f"{model}: this is no ONNX or TFLite file; export it as one, or load it and pass "

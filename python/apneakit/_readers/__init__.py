@@ -7,7 +7,7 @@ from typing import Literal
 
 from .._checks import spo2_in_percent
 from .._errors import InputError
-from .._files import PathLike
+from .._files import PathLike, as_path, unreadable
 from .._recording import Recording
 from .channels import choose, named, no_such_channel
 from .contents import Contents, EmptyFileError, Options
@@ -101,7 +101,7 @@ def _read_one(given: PathLike, options: Options) -> Contents:
             f"path must be a file's path, not a {type(given).__name__}: pass several files as"
             " read(*paths), and arrays to Recording.from_arrays"
         )
-    path = Path(os.path.expanduser(os.fsdecode(given)))  # noqa: PTH111 (Path's raises on "~x")
+    path = as_path(given)
     with reading(path):
         contents = _read_by_kind(path, options)
     if contents.spo2:

@@ -42,5 +42,6 @@ def add_edr(evidence: Evidence, recording: Recording) -> list[str]:
 
 def add_missing(evidence: Evidence, names: Iterable[str]) -> None:
     """Add series that a model reads and this night lacks."""
+    unknown = np.full(len(evidence.usable("ecg")), np.nan)
     for name in names:
-        evidence.insert(name, np.full(len(evidence.usable("ecg")), np.nan))
+        evidence.insert(name, unknown)

@@ -1,44 +1,42 @@
 """Finding and loading screening models."""
 
 import hashlib
-import os
 from functools import lru_cache
 from pathlib import Path
 
 from .._core.screen import Model
-from .._errors import InputError
-from .._files import MAX_MODEL_BYTES, PathLike
+from .._errors import naming
+from .._files import PathLike, as_path, read_model, unreadable
 
 BUNDLED = Path(__file__).parent / "bundled" / "screening.akm"
 
 
 def screening_model(path: PathLike | None) -> Model:
     """The model in a file from `apneakit train`, or the bundled one."""
-    if not isinstance(path, str | os.PathLike | None):
-        raise InputError(
-            f"model must be the path of a file from `apneakit train`, not a {type(path).__name__}"
-        )
-    file = BUNDLED if path is None else Path(path)
+    file = model_file(path)
     try:
         status = file.stat()
-        if status.st_size > MAX_MODEL_BYTES:
-            raise InputError(f"it is over {MAX_MODEL_BYTES >> 20} MB, the limit for a model")
-        return _load(file.resolve(), status.st_mtime_ns, status.st_size)
     except OSError as error:
-        raise InputError(f"{file}: cannot read this model: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+        raise unreadable(file, error) from None
+    return _load(file, status.st_mtime_ns, status.st_size)
+
+
+def model_file(path: PathLike | None) -> Path:
+    """Where a model lies, whatever the working folder becomes."""
+    return BUNDLED if path is None else as_path(path, "model").absolute()
 
 
 @lru_cache(maxsize=4)
 def _load(file: Path, *_version: int) -> Model:
-    return Model(file.read_bytes())
+    content = read_model(file)
+    with naming(file):
+        return Model(content)
 
 
 def model_digest(path: PathLike | None) -> str:
     """What tells one model from another, wherever its file lies."""
     screening_model(path)
-    file = BUNDLED if path is None else Path(path).resolve()
+    file = model_file(path)
     status = file.stat()
     return _digest(file, status.st_mtime_ns, status.st_size)
 

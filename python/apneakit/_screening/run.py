@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.screen import Model
-from .._errors import InputError
+from .._errors import InputError, naming
 from .._events import respiratory_events
 from .._files import PathLike
 from .._recording import Recording
@@ -49,10 +49,8 @@ def screen(
             add_missing(evidence, edr)
         else:
             add_edr(evidence, recording)
-    try:
+    with naming(recording.name):
         found = loaded.screen(evidence)
-    except InputError as error:
-        raise InputError(f"{recording.name}: {error}") from None
     used: Signals = "both" if len(found["sources"]) == 2 else found["sources"][0]
     odi, t90 = found["oximetry"] or (math.nan, math.nan)
     cards = loaded.cards()
@@ -85,11 +83,7 @@ def _choose_signals(recording: Recording, signals: str, model: Model) -> tuple[S
             raise InputError(f"the model cannot screen by {SIGNAL_WORDS[source]}: choose another")
     missing = [source for source in wanted if not present[source]]
     if missing == wanted or (missing and signals != "auto"):
-        lacks = " and no ".join({"ecg": "ECG or beats", "spo2": "SpO2"}[it] for it in missing)
-        flags = " or ".join(f"{source}= (--{source})" for source in missing)
-        channels = ", ".join(recording.signals)
-        cure = f": its channels are {channels}; name one with {flags}" if channels else ""
-        raise InputError(f"{recording.name} has no {lacks}{cure}")
+        raise recording._lacks(*missing)
     usable = [source for source in wanted if present[source]]
     if len(usable) == 1:
         return choices[usable[0]], []

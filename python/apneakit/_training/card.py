@@ -156,7 +156,8 @@ def _event_agreement(outcomes: Sequence[Outcome]) -> dict[str, float] | None:
             continue
         free = [(onset, onset + duration) for onset, duration, _ in outcome.found["events"]]
         counts[:2] += len(events), len(free)
-        for onset, duration in zip(events["onset"], events["duration"], strict=True):
+        # An event of unknown length is matched by its onset.
+        for onset, duration in zip(events["onset"], events["duration"].fillna(0), strict=True):
             start, end = onset - EVENT_SLACK, onset + duration + EVENT_SLACK
             if match := next((it for it in free if it[0] <= end and it[1] >= start), None):
                 free.remove(match)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import torch
 
+from .._errors import InputError
 from .._files import write_whole
 from .._screening.inputs import Source
 from .examples import Example
@@ -24,19 +25,30 @@ def trained_network(
     """The network for these nights and settings, from `checkpoints` if it was trained before."""
     if checkpoints is None:
         return train_network(examples, source, epochs, seed, tick)
-    digest = hashlib.sha256(repr((epochs, seed)).encode())
-    for example in examples:
-        digest.update(example.night.name.encode() + example.night.labels.tobytes())
-    file = checkpoints / f"{source}-{digest.hexdigest()[:16]}.pt"
+    file = checkpoints / f"{source}-{_digest(examples, source, epochs, seed)}.pt"
     if file.exists():
         network = MinuteNetwork(source)
-        network.load_state_dict(torch.load(file, weights_only=True))
+        try:
+            network.load_state_dict(torch.load(file, weights_only=True))
+        except Exception as error:  # PyTorch has an exception for each way of being damaged
+            raise InputError(f"{file}: this checkpoint is damaged: delete it") from error
         for _ in range(epochs):
             tick()
         return network.eval()
-    checkpoints.mkdir(parents=True, exist_ok=True)
     network = train_network(examples, source, epochs, seed, tick)
     saved = io.BytesIO()
     torch.save(network.state_dict(), saved)
     write_whole(file, saved.getvalue())
     return network
+
+
+def _digest(examples: Sequence[Example], source: Source, epochs: int, seed: int) -> str:
+    """It changes with anything that the network learns from."""
+    digest = hashlib.sha256(repr((epochs, seed)).encode())
+    for example in examples:
+        night, signal = example.night, example.beats if source == "ecg" else example.spo2
+        assert signal is not None
+        digest.update(repr((night.database, night.duration)).encode())
+        for values in (signal, night.labels, example.stages):
+            digest.update(values.tobytes())
+    return digest.hexdigest()[:16]

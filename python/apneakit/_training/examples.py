@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,12 +46,14 @@ class Example:
         beats = recording._usable_beats if uses_heart else None
         return cls(night, evidence, beats, evidence.spo2(), stages, edr)
 
-    def labels(self, source: Source) -> Floats:
-        """The minute labels, with NaN where `source` is unusable."""
-        return np.where(self.evidence.usable(source), self.night.labels, np.nan)
+    @cached_property
+    def usable(self) -> dict[Source, NDArray[np.bool_]]:
+        """For each signal, the minutes in which it is usable."""
+        return {source: self.evidence.usable(source) for source in get_args(Source)}
 
     def has(self, source: Source) -> bool:
-        return bool(np.isfinite(self.labels(source)).any())
+        """Whether `source` is usable in a labelled minute."""
+        return bool(np.isfinite(self.night.labels[self.usable[source]]).any())
 
 
 def folds_by_person(examples: Sequence[Example], folds: int) -> dict[str, int]:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from .._fitting import seeded
 from .._screening.inputs import CHANNELS, STAGES, Source
 from .augment import Variant, vary
 from .examples import Example
@@ -76,7 +77,7 @@ def train_network(
     databases = Counter(example.night.database for example in examples)
     minutes = sum(len(example.night.labels) for example in examples)
     steps = max(1, minutes // (CROP_MINUTES * BATCH))
-    with _repeatable(seed):
+    with seeded(seed), _one_thread():
         network = MinuteNetwork(source)
         # Each database's scorers have their own habits, which these heads soak up.
         habits = nn.Conv2d(network.wide, len(databases), (1, 2), (1, 2))
@@ -102,14 +103,12 @@ def train_network(
 
 
 @contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """Seeded, and on one thread: sums over several depend on how many there are."""
+def _one_thread() -> Iterator[None]:
+    """Sums over several threads depend on how many there are."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
-            yield
+        yield
     finally:
         torch.set_num_threads(threads)
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from .._arrays import as_count
+from .._arrays import as_choice, as_count
 from .._errors import InputError, import_extra
-from .._files import PathLike, write_whole
+from .._files import PathLike, as_path, make_folder, write_whole
 from .._progress import progress_bar, track
 from .._screening.inputs import Signals, Source, add_missing
 from ..datasets import Dataset, Night
@@ -48,10 +49,13 @@ def train(
     Returns:
         The model card, in Markdown, for each of "ecg", "spo2" and "both" that the model screens.
     """
-    file = Path(path)
+    file = as_path(path)
     _check_options(file, signals, folds, seed)
     if networks:
+        # What is missing must show now, and not after the first network has been trained.
         import_extra("torch", "torch")
+        import_extra("onnx", "torch")
+    kept = make_folder(checkpoints, "checkpoints") if networks and checkpoints is not None else None
     nights = [night for night in Dataset(dataset).development if _is_scored(night)]
     if not any(np.isfinite(night.labels).any() for night in nights):
         raise InputError("the data set has no night with apnea labels outside the final test")
@@ -69,7 +73,7 @@ def train(
         draft = Draft(
             examples, folds_by_person(examples, folds), seed, lambda: progress.advance(task)
         )
-        _fit(draft, scorers, stages, networks, None if checkpoints is None else Path(checkpoints))
+        _fit(draft, scorers, stages, networks, kept)
     calibrated = calibrate(examples, scorers, stages)
     provenance = Provenance(networks, bool(edr), folds, seed)
     cards: dict[str, str] = {it: model_card(it, calibrated[it], provenance) for it in scorers}
@@ -102,12 +106,14 @@ def _fit(
 
 
 def _check_options(file: Path, signals: str, folds: int, seed: int) -> None:
-    if signals not in ("auto", *recipe.SOURCES):
-        raise InputError(f'signals must be "auto", "ecg", "spo2" or "both", not {signals!r}')
+    as_choice(signals, "signals", ("auto", *recipe.SOURCES))
     as_count(folds, "folds", 2)
     as_count(seed, "seed", 0, 2**20 - 1)
-    if file.is_dir() or not file.parent.is_dir():
-        raise InputError(f"{file}: cannot write the model there: name a file in an existing folder")
+    if file.is_dir() or not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):
+        raise InputError(
+            f"{file}: cannot write the model there: name a file in an existing folder that may be "
+            "written"
+        )
 
 
 def _is_scored(night: Night) -> bool:

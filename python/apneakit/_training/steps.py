@@ -44,7 +44,7 @@ class Task:
     """One class a minute, or NaN."""
 
     def usable(self, example: Example) -> NDArray[np.bool_]:
-        return np.logical_and.reduce([example.evidence.usable(source) for source in self.needs])
+        return np.logical_and.reduce([example.usable[source] for source in self.needs])
 
     def known(self, example: Example) -> NDArray[np.bool_]:
         return self.usable(example) & np.isfinite(self.targets(example))

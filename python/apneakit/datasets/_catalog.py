@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._errors import InputError
-from .._files import PathLike
+from .._files import PathLike, as_path
 from . import _apnea_ecg, _hugcdn, _mitdb, _slpdb, _ucddb
 from ._night import Night
 
@@ -120,6 +119,4 @@ def data_root(root: PathLike | None) -> Path:
         import pooch
 
         chosen = pooch.os_cache("apneakit")
-    if not isinstance(chosen, str | os.PathLike):
-        raise InputError(f"root must be the path of a folder, not {chosen!r}")
-    return Path(chosen).expanduser().absolute()
+    return as_path(chosen, "root").absolute()

@@ -1,10 +1,9 @@
 """Finding a data set by its name or its folder."""
 
 import os
-from pathlib import Path
 
 from .._errors import InputError
-from .._files import PathLike
+from .._files import PathLike, as_path
 from ._catalog import DATABASES, data_root, database_named
 from ._fetch import fetch
 from ._night import Dataset
@@ -34,7 +33,7 @@ def load(name: PathLike, root: PathLike | None = None, *, download: bool = False
 
 def _load_folder(name: PathLike, root: PathLike | None) -> Dataset:
     named = isinstance(name, str | os.PathLike) and name != ""
-    folder = Path(root or "", Path(name).expanduser()).expanduser() if named else None
+    folder = as_path(root or "", "root") / as_path(name, "name") if named else None
     if folder is None or not folder.is_dir():
         raise InputError(
             f"there is no data set or folder {str(name)!r}: "

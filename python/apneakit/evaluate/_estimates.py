@@ -40,6 +40,11 @@ def as_persons(persons: ArrayLike) -> Indices:
     return codes
 
 
+def as_seed(seed: object) -> int:
+    """A seed that scikit-learn takes."""
+    return as_count(seed, "seed", 0, 2**32 - 1)
+
+
 def bootstrap(
     figures: Callable[[Floats], Mapping[str, float]], persons: Indices, resamples: int, seed: int
 ) -> dict[str, Interval]:

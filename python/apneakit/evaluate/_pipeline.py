@@ -1,6 +1,6 @@
 """The steps that are fitted on training minutes alone, ahead of a classifier."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from imblearn.over_sampling import SMOTE
@@ -14,11 +14,11 @@ from sklearn.impute import SimpleImputer
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
 
-from .._arrays import as_count
+from .._arrays import as_choice, as_count
 from .._errors import InputError
+from ._estimates import as_seed
 
 Resampling = Literal["smote", "tomek", "enn", "smote-tomek", "smote-enn"]
-RESAMPLINGS = ("smote", "tomek", "enn", "smote-tomek", "smote-enn")
 
 
 class CheckedSMOTE(SMOTE):
@@ -46,9 +46,9 @@ def check_oversampling(model: BaseEstimator, labels: ArrayLike) -> None:
 
 def samplers(resample: Resampling | None, seed: int | None) -> dict[str, BaseEstimator]:
     """The steps of `resample` by name, in their order."""
-    if resample is not None and resample not in RESAMPLINGS:
-        raise InputError(f"resample must be one of {', '.join(RESAMPLINGS)}, not {resample!r}")
-    methods = resample.split("-") if resample else []
+    methods = []
+    if resample is not None:
+        methods = as_choice(resample, "resample", get_args(Resampling)).split("-")
     # After SMOTE both classes are cleaned, as in imbalanced-learn's SMOTETomek and SMOTEENN.
     cleaned = "all" if "smote" in methods else "auto"
     steps = {
@@ -90,4 +90,4 @@ def pipeline(
         for name, value in whole.get_params().items()
         if name.endswith("__random_state") and value is None
     ]
-    return whole.set_params(**dict.fromkeys(unseeded, as_count(seed, "seed", 0)))
+    return whole.set_params(**dict.fromkeys(unseeded, as_seed(seed)))

@@ -74,8 +74,8 @@ def run(
         return _summary(name, description, predictions, resamples, seed)
 
     def predict(name: Protocol) -> pd.DataFrame:
-        pairs = list(enumerate(splits(table, name, folds=folds, seed=seed)))
-        tested = [_fold(steps, table, *pair).assign(fold=k) for k, pair in track(pairs, "folds")]
+        pairs = track(splits(table, name, folds=folds, seed=seed), "Cross-validating")
+        tested = [_fold(steps, table, *pair).assign(fold=k) for k, pair in enumerate(pairs)]
         return pd.concat(tested).sort_index()
 
     predictions = predict(protocol)

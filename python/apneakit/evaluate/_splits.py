@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import as_count
 from .._errors import InputError
-from ._estimates import Indices, as_persons
+from ._estimates import Indices, as_persons, as_seed
 from ._table import FeatureTable
 
 Protocol = Literal["person", "official", "database", "random"]
@@ -38,7 +38,7 @@ def splits(
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
     check_protocol(protocol)
-    folds, seed = as_count(folds, "folds", 2), as_count(seed, "seed", 0)
+    folds, seed = as_count(folds, "folds", 2), as_seed(seed)
     if not isinstance(table, FeatureTable):
         raise InputError(f"table must come from feature_table, not be a {type(table).__name__}")
     final = table.rows["final_test"].to_numpy(bool)

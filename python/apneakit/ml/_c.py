@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .._core.learn import Model
 from .._errors import InputError
-from .._files import PathLike, write_whole
+from .._files import PathLike, make_folder, write_whole
 from ._base import Run, Singles
 from ._nodes import Ensemble
 
@@ -41,15 +41,12 @@ def write_c(ensemble: Ensemble, model: Model, folder: PathLike, name: str) -> Pa
         keep_trailing_newline=True,
     )
     templates.filters["comment"] = _comment
-    root = Path(folder)
     files = {"model.h": f"{name}.h", "model.c": f"{name}.c", "test.c": f"test/{name}_test.c"}
     texts = {
         file: templates.get_template(f"{key}.jinja").render(facts) for key, file in files.items()
     }
-    try:
-        (root / "test").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{root}: cannot make this folder: {error.strerror}") from None
+    root = make_folder(folder)
+    make_folder(root / "test")
     for file, text in texts.items():
         write_whole(root / file, text)
     return root

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._files import MAX_MODEL_BYTES, PathLike, write_whole
+from .._files import MAX_MODEL_BYTES, PathLike, read_model, too_large, write_whole
 
 _MAGIC = b"apneakit classifier\n"
 _VERSION = 1
@@ -58,10 +58,7 @@ def write(path: PathLike, header: dict[str, Any], model: bytes) -> Path:
     text = json.dumps(header).encode()
     content = _MAGIC + _NUMBERS.pack(_VERSION, len(text)) + text + model
     if len(content) + 4 > MAX_MODEL_BYTES:
-        raise InputError(
-            f"{path}: the model takes {len(content) >> 20} MB, and a file may have 256: "
-            "train a smaller one"
-        )
+        raise too_large(path, len(content) + 4)
     return write_whole(path, content + zlib.crc32(content).to_bytes(4, "little"))
 
 
@@ -71,15 +68,12 @@ def damaged(path: PathLike, cause: str) -> InputError:
 
 def read(path: PathLike) -> tuple[bytes, bytes]:
     """The header and the model."""
-    try:
-        with Path(path).open("rb") as file:
-            if file.read(len(_MAGIC)) != _MAGIC:
-                raise InputError(f"{path}: this is not a file that a classifier's save() wrote")
-            if Path(path).stat().st_size > MAX_MODEL_BYTES:
-                raise InputError(f"{path}: a model file may have at most 256 MB")
-            content = _MAGIC + file.read()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file: {error.strerror}") from None
+    content = read_model(path)
+    if not content.startswith(_MAGIC):
+        raise InputError(
+            f"{path}: this is not a file that a classifier's save() wrote: open a network with "
+            "ak.load_model, and pass a screening model to ak.screen"
+        )
     if len(content) < _START + 4:
         raise damaged(path, "it is cut short")
     content, checksum = content[:-4], int.from_bytes(content[-4:], "little")

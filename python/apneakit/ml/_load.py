@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from .._core.learn import Model
-from .._errors import InputError
+from .._errors import naming
 from .._files import PathLike
 from . import _file
 from ._base import Classifier
@@ -23,10 +23,8 @@ _CLASSES: dict[str, type[Classifier]] = {
 def load(path: PathLike) -> Any:
     """The classifier that `save` wrote to `path`. Unlike a pickle, the file runs no code."""
     header, content = _file.read(path)
-    try:
+    with naming(path):
         model = Model(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     try:
         return _restore(json.loads(header), model)
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):

@@ -9,6 +9,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils import check_random_state
 
+from .._arrays import as_choice, as_count
 from .._errors import InputError
 
 _LARGEST = 2**31 - 1
@@ -28,10 +29,7 @@ class Options:
         return InputError(f"{name} must be {expected}, not {self._values[name]!r}")
 
     def integer(self, name: str, least: int = 1) -> int:
-        value = self._values[name]
-        if not _is_integer(value) or value < least:
-            raise self._refuse(name, f"a whole number of at least {least}")
-        return min(int(value), _LARGEST)
+        return min(as_count(self._values[name], name, least), _LARGEST)
 
     def limit(self, name: str, least: int = 1) -> int | None:
         """A whole number, or None for no limit."""
@@ -49,9 +47,7 @@ class Options:
         return bool(self._values[name])
 
     def choice(self, name: str, *choices: str) -> str:
-        if not isinstance(self._values[name], str) or self._values[name] not in choices:
-            raise self._refuse(name, f"one of {', '.join(map(repr, choices))}")
-        return str(self._values[name])
+        return as_choice(self._values[name], name, choices)
 
     def count(self, name: str, whole: int, least: int = 1, *, round_up: bool = False) -> int:
         """A whole number, or a share of `whole`."""

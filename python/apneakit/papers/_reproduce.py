@@ -3,12 +3,11 @@
 import os
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 from typing import Literal, get_args
 
 from .._arrays import as_count
 from .._errors import InputError, import_extra
-from .._files import PathLike
+from .._files import PathLike, as_path
 from ._result import Reproduction
 
 Paper = Literal["pan", "hassan", "carey", "yang"]
@@ -37,7 +36,7 @@ def reproduce(
     seed = as_count(seed, "seed", 0, 2**31 - 1)
     if data is not None and not isinstance(data, str | os.PathLike):
         raise InputError(f"data must be a path, not {type(data).__name__}")
-    path = None if data is None else Path(data).expanduser()
+    path = None if data is None else as_path(data, "data")
     if path is not None and not path.exists():
         raise InputError(f"{path}: there is no such file or folder")
     for package in ("torch", "onnx"):

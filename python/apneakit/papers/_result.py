@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._display import LEFT
 from .._errors import InputError
-from .._files import PathLike, write_whole
+from .._files import PathLike, make_folder, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -186,16 +186,6 @@ class Reproduction:
             for table in self._tables
         )
         return "".join([*tables, *(f"<p>{escape(text)}</p>" for text in self._remarks())])
-
-
-def make_folder(folder: PathLike) -> Path:
-    """`folder`, made if it is not there."""
-    target = Path(folder).expanduser()
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{target}: cannot make this folder: {error.strerror}") from None
-    return target
 
 
 def _spelled(value: float | None) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ..._files import PathLike
+from ..._files import PathLike, as_path
 
 ARITHMETICS = ("float32", "int8", "binary")
 COUNTS = ("multiply_add", "operation", "weight", "input", "output", "instruction")
@@ -52,7 +52,7 @@ def find_device(device: PathLike) -> Device:
     if not isinstance(device, str | os.PathLike):
         raise InputError(f"device must be a name or a path, not {device!r}")
     name = device.lower() if isinstance(device, str) else None
-    path = _BUNDLED / f"{name}.toml" if name in bundled_names() else Path(device).expanduser()
+    path = _BUNDLED / f"{name}.toml" if name in bundled_names() else as_path(device, "device")
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE)

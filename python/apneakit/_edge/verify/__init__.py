@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ..._files import PathLike
+from ..._files import PathLike, as_path, read_model
 from ..._progress import track
 from ..info import TensorInfo
-from ..load import load_model, read_model
+from ..load import load_model
 from ..network import Network
 from . import diagnosis
 from .quantisation import losses
@@ -61,7 +61,7 @@ def verify(
     )
     comparison = None
     try:
-        comparison = _run(result, network, runtime, Path(path), content, parts)
+        comparison = _run(result, network, runtime, as_path(path), content, parts)
     except DidNotRun as failure:
         _explain(result, network, runtime, failure)
         if failure.status == "absent":
@@ -113,7 +113,7 @@ def _run(
     job = Job(
         runtime=runtime.name,
         content=content,
-        folder=str(path.expanduser().resolve().parent),
+        folder=str(path.resolve().parent),
         inputs=list(map(_key, network.inputs)),
         inner=[key for key in keys if key not in outputs],
         outputs=outputs,
@@ -194,10 +194,6 @@ def _fill(
     for layer in network._layers:
         tensor = layer.output
         if tensor.in_file:
-            row: dict[str, Any] = {
-                "layer": layer.index,
-                "operator": layer.operator,
-                "tensor": tensor.name,
-            }
+            row = {"layer": layer.index, "operator": layer.operator, "tensor": tensor.name}
             row |= {"dtype": tensor.dtype.name}
             result._rows.append(row | counts.get(tensor.id, {}) | errors.get(tensor.id, {}))

@@ -1,17 +1,15 @@
 """The inputs on which a model is verified."""
 
 import os
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, naming
 from ..info import Array, TensorInfo
-from ..inputs import as_batch
+from ..inputs import as_batch, read_arrays
 from ..network import Network
 
 _MOST, _FEWEST = 100, 8
@@ -51,29 +49,9 @@ def samples_for(network: Network, inputs: Any) -> Samples:
         return Samples([_generate(network, it, count, random) for it in network.inputs], None, True)
     if not isinstance(inputs, str | os.PathLike):
         return _given(network, inputs)
-    try:
-        return _given(network, _read(Path(inputs), len(network.inputs)))
-    except InputError as error:
-        raise InputError(f"{inputs}: {error}") from None
-
-
-def _read(path: Path, wanted: int) -> Any:
-    try:
-        # Mapping checks the header's shape against the file's size before anything is allocated.
-        loaded = np.load(path.expanduser(), mmap_mode="r", allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return loaded
-        with loaded:
-            arrays = {name: loaded[name] for name in loaded.files}
-    except OSError as error:
-        raise InputError(f"cannot read this file: {error.strerror or error}") from None
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile):
-        raise InputError(
-            "it is not a whole .npy or .npz file of numbers; write one with numpy.save"
-        ) from None
-    if len(arrays) == wanted and (wanted == 1 or all(it.startswith("arr_") for it in arrays)):
-        return list(arrays.values()) if wanted > 1 else next(iter(arrays.values()))
-    return arrays
+    arrays = read_arrays(inputs, len(network.inputs))
+    with naming(inputs):
+        return _given(network, arrays)
 
 
 def _given(network: Network, inputs: Any) -> Samples:

@@ -48,7 +48,7 @@ class Comparison:
         self.layers = [layer for layer in network._layers if layer.output.in_file]
         self.tensors = [layer.output for layer in self.layers]
         self.tallies = [Tally() for _ in self.layers]
-        self.inferences = self.differing_outputs = self.flips = 0
+        self.differing_outputs = self.flips = 0
         outputs = {tensor.id for tensor in network.outputs}
         self._boundaries = {
             tensor.id: _boundary(network, tensor) for tensor in self.tensors if tensor.id in outputs
@@ -64,7 +64,6 @@ class Comparison:
                     _decision(it, tensor, self._boundaries[tensor.id]) for it in (own, other)
                 )
                 flips |= not np.array_equal(mine, its)
-        self.inferences += 1
         self.differing_outputs += differs
         self.flips += flips
 
