@@ -118,13 +118,13 @@ def draw_close_up(figure: Figure | SubFigure, result: Screening, start: float) -
 
 def plot(result: Screening) -> Figure:
     """The timeline, and under it the close-up if the night has events."""
-    import matplotlib.pyplot as plt
+    from .._figure import new_figure  # with pyplot, which the report does without
 
     start = close_up_start(result)
     heights = [timeline_panels(result) + 0.6]
     if start is not None:
         heights.append(len(close_up_traces(result)) + 0.9)
-    figure = plt.figure(figsize=(10, 1.05 * sum(heights) + 0.3), layout="constrained")
+    figure = new_figure(10, 1.05 * sum(heights) + 0.3)
     low, high = result.ahi_interval
     title = f"AHI {result._ahi_text} ({low:.0f} to {high:.0f}), {result.severity}"
     figure.suptitle(f"{result.recording.name}: {title}", parse_math=False)

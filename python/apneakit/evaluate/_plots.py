@@ -4,12 +4,12 @@ import math
 import textwrap
 from collections.abc import Mapping
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from .._figure import new_figure
 from .._severity import SEVERITY_LIMITS
 from ._minutes import MinuteMetrics
 from ._nights import NightMetrics
@@ -22,7 +22,7 @@ def plot_minutes(
     results: Mapping[str, MinuteMetrics], title: str, nights: Mapping[str, NightMetrics]
 ) -> Figure:
     """Results by minute side by side, and under them a row for each result by night."""
-    figure = plt.figure(figsize=(14, 4.3 * (1 + len(nights))), layout="constrained")
+    figure = new_figure(14, 4.3 * (1 + len(nights)))
     figure.suptitle(textwrap.fill(title, 150), parse_math=False)
     grid = figure.add_gridspec(1 + len(nights), 1)
     top = figure.add_subfigure(grid[0])
@@ -56,7 +56,7 @@ def plot_minutes(
 
 def plot_nights(result: NightMetrics) -> Figure:
     """Results by night."""
-    figure = plt.figure(figsize=(13, 4.2), layout="constrained")
+    figure = new_figure(13, 4.2)
     _draw_nights(figure, result, result._scope())
     return figure
 

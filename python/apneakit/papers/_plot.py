@@ -3,16 +3,17 @@
 import textwrap
 from collections.abc import Sequence
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._figure import new_figure
 from ._result import HEADINGS, Row
 
 
 def plot_rows(rows: Sequence[Row], title: str) -> Figure:
     """Three marks on one line for each row, so that the gaps between them show."""
-    figure, axes = plt.subplots(figsize=(9, 1.5 + 0.45 * len(rows)), layout="constrained")
+    figure = new_figure(9, 1.5 + 0.45 * len(rows))
+    axes = figure.subplots()
     figures = np.array([[row.paper, row.ours, row.by_person] for row in rows], dtype=float)
     lines = np.arange(len(rows))
     axes.hlines(lines, np.fmin.reduce(figures, 1), np.fmax.reduce(figures, 1), color="0.8")

@@ -80,12 +80,13 @@ class Energy:
 
     def plot(self) -> "Figure":
         """Each layer's energy, and the battery's life against the time between inferences."""
-        import matplotlib.pyplot as plt
         from matplotlib.ticker import EngFormatter
 
+        from ..._figure import new_figure
+
         rows = [row for row in self._rows if row["joules"]]
-        size = (10, min(20, max(3.5, 1.2 + 0.22 * len(rows))))
-        figure, (left, right) = plt.subplots(1, 2, figsize=size, layout="constrained")
+        figure = new_figure(10, min(20, max(3.5, 1.2 + 0.22 * len(rows))))
+        left, right = figure.subplots(1, 2)
         left.barh(range(len(rows)), [row["joules"] for row in rows])
         names = [f"{row['layer']} {row['operator']}" for row in rows]
         left.set_yticks(range(len(rows)), names, fontsize=8)
@@ -100,7 +101,6 @@ class Energy:
         right.set_ylabel(f"nights on {self.battery_mah:g} mAh,\nwithout sensor or radio")
         right.grid(alpha=0.3)
         figure.suptitle(f"{self.model} on {self.device} ({self._trust()})", parse_math=False)
-        plt.close(figure)
         return figure
 
     def _fields(self) -> dict[str, object]:

@@ -52,7 +52,7 @@ class Verification:
 
     def plot(self) -> "Figure":
         """Each layer's differences and, with a float model, its error and saturation."""
-        import matplotlib.pyplot as plt
+        from ..._figure import new_figure
 
         table, panels = self.layers, {}
         if "differing" in table:
@@ -62,10 +62,8 @@ class Verification:
             panels["saturated (%)"] = 100 * table["saturated"]
         if not panels:
             raise InputError(f"there is nothing to plot: {self._verdict()[0]}")
-        size = (min(20, max(6, 0.35 * len(table))), 1.6 + 1.9 * len(panels))
-        figure, axes = plt.subplots(
-            len(panels), sharex=True, squeeze=False, figsize=size, layout="constrained"
-        )
+        figure = new_figure(min(20, max(6, 0.35 * len(table))), 1.6 + 1.9 * len(panels))
+        axes = figure.subplots(len(panels), sharex=True, squeeze=False)
         for axis, (label, values) in zip(axes[:, 0], panels.items(), strict=True):
             axis.bar(range(len(table)), values)
             axis.set_ylabel(label)
@@ -80,7 +78,6 @@ class Verification:
             # A handful of values is too short a bar to see.
             title += f"\nfirst difference: layer {self.first_layer}"
         figure.suptitle(title, parse_math=False, fontsize=10)
-        plt.close(figure)
         return figure
 
     def _fields(self) -> dict[str, object]:
