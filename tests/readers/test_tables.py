@@ -312,3 +312,24 @@ def test_damage_never_gives_another_exception_than_input_error(read):
         except ak.InputError:
             refused += 1
     assert 0 < refused < 120
+
+
+def test_a_comma_in_the_footer_of_one_column_is_no_separator(read):
+    intervals = [800 + 10 * (k % 7) for k in range(200)]
+    night = read("\n".join(["RR", *map(str, intervals), "Exported 9 April, 200 beats"]))
+    assert_allclose(np.diff(night.beats) * 1000, intervals)
+
+
+@pytest.mark.parametrize("level", [1, 9])
+def test_bzip2_at_any_level(read, level):
+    night = read(bz2.compress(b"RR\n800\n820\n790\n", level))
+    assert_allclose(night.beats, [0, 0.8, 1.62, 2.41])
+
+
+def test_a_zip_in_deflate64_is_refused_with_its_cure(read):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("night.csv", "RR\n800\n")
+        archive.infolist()[0].compress_type = 9
+    with pytest.raises(ak.InputError, match=r"Deflate64.*unpack it"):
+        read(file.getvalue())

@@ -7,7 +7,7 @@ from typing import Literal
 
 from .._checks import spo2_in_percent
 from .._errors import InputError
-from .._files import PathLike, as_path, unreadable
+from .._files import PathLike, as_path
 from .._recording import Recording
 from .channels import choose, named, no_such_channel
 from .contents import Contents, EmptyFileError, Options
@@ -15,7 +15,7 @@ from .edf import is_edf, read_edf
 from .join import join
 from .options import checked_options
 from .oximeters import read_oximeter
-from .source import find_source, reading
+from .source import Source, find_source, reading
 from .text import encoding_of
 from .wfdb_record import ANNOTATION_SUFFIXES, header_of, header_that_lists, read_record
 
@@ -118,11 +118,7 @@ def _read_by_kind(path: Path, options: Options) -> Contents:
     if not path.is_file():
         if header and (header.stem == path.name or path.suffix == ".dat"):
             return read_record(path, header, options)
-        if path.is_dir():
-            raise InputError(f"{path} is a folder: name a recording in it")
-        if path.exists():
-            raise InputError(f"{path} is not a regular file: save it as one first")
-        raise InputError(f"{path}: no such file: check the name and the folder")
+        raise _no_file(path)
     suffix = path.suffix.lower()
     if suffix == ".hea" or (header and suffix == ".dat"):
         return read_record(path, header, options)
@@ -143,11 +139,22 @@ def _read_by_kind(path: Path, options: Options) -> Contents:
         from .tables import read_workbook
 
         return read_workbook(source, options)
-    encoding = encoding_of(head)
-    if encoding is None:
-        if header or suffix in ANNOTATION_SUFFIXES:
-            return read_record(path, header, options)
-        raise InputError(f"{path.name} {_what_it_is(head, suffix)}")
+    if encoding := encoding_of(head):
+        return _read_as_text(source, head, encoding, options)
+    if header or suffix in ANNOTATION_SUFFIXES:
+        return read_record(path, header, options)
+    raise InputError(f"{path.name} {_what_it_is(head, suffix)}")
+
+
+def _no_file(path: Path) -> InputError:
+    if path.is_dir():
+        return InputError(f"{path} is a folder: name a recording in it")
+    if path.exists():
+        return InputError(f"{path} is not a regular file: save it as one first")
+    return InputError(f"{path}: no such file: check the name and the folder")
+
+
+def _read_as_text(source: Source, head: bytes, encoding: str, options: Options) -> Contents:
     if head.decode(encoding, "replace").lstrip("\ufeff \r\n").startswith("{"):
         from .movesense import read_movesense
 

@@ -19,9 +19,10 @@ from .integers import Bytes
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b\x08": gzip.open,
-    b"BZh91AY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ def find_source(path: Path) -> Source:
         return Source(path)
     if any(entry.flag_bits & 1 for entry in entries):
         raise InputError(f"{path.name} is a zip archive with a password: unpack it first")
+    if any(entry.compress_type not in _ZIP_METHODS for entry in entries):
+        raise InputError(
+            f"{path.name} is zipped by a method that Python lacks, such as the Deflate64 of "
+            "Windows: unpack it first"
+        )
     if len(names) != 1:
         raise InputError(
             f"{path.name} is a zip archive of {len(names)} files ({listing(names, 3)}):"

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 from .._errors import InputError
 from .source import Source
@@ -77,23 +77,25 @@ def sheets(source: Source) -> Iterator[Opener]:
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
         try:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            texts = []
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # the stored ones are often wrong
-                text = io.StringIO()
-                writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-                for row in sheet.iter_rows(values_only=True):
-                    cells = [_spell(cell) for cell in row]
-                    if len(cells) == 1:  # perhaps a whole line, opened with the wrong separator
-                        text.write(cells[0] + "\n")
-                    else:
-                        writer.writerow(cells)
-                texts.append(text.getvalue())
+            texts = [_sheet_text(sheet) for sheet in book.worksheets]
         except Exception as error:  # openpyxl lets out whatever its XML parser raises
             raise InputError(
                 f"{source.name} is not a workbook that can be read ({error}): save it as CSV"
             ) from None
     return (partial(io.StringIO, text) for text in texts if text.strip())
+
+
+def _sheet_text(sheet: Any) -> str:
+    sheet.reset_dimensions()  # the stored ones are often wrong
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in sheet.iter_rows(values_only=True):
+        cells = [_spell(cell) for cell in row]
+        if len(cells) == 1:  # perhaps a whole line, opened with the wrong separator
+            text.write(cells[0] + "\n")
+        else:
+            writer.writerow(cells)
+    return text.getvalue()
 
 
 def _spell(cell: object) -> str:

@@ -62,21 +62,22 @@ def read_record(path: Path, header_path: Path | None, options: Options) -> Conte
     siblings = [Path(f"{stem}{suffix}") for suffix in dict.fromkeys([*_BEAT_FILES, *_LABEL_FILES])]
     for file in dict.fromkeys([*named, *filter(Path.is_file, siblings)]):
         wants_beats = contents.beats is None and (file in named or contents.ecg is None)
-        if wants_beats or file.suffix in _LABEL_FILES:
-            try:
-                marks = read_marks(file)
-            except InputError as error:
-                if file in named:
-                    raise
-                contents.warn(str(error))
-                continue
-            fs = marks.fs or (header.fs if header else options.fs)
-            if fs is None:
-                raise InputError(
-                    f"{file.name} counts in samples, and lacks the header {stem.name}.hea that"
-                    " gives their rate: put it in the same folder, or pass fs= (--fs)"
-                )
-            _take_marks(marks, fs, file, file in named, wants_beats, contents)
+        if not wants_beats and file.suffix not in _LABEL_FILES:
+            continue
+        try:
+            marks = read_marks(file)
+        except InputError as error:
+            if file in named:
+                raise
+            contents.warn(str(error))
+            continue
+        fs = marks.fs or (header.fs if header else options.fs)
+        if fs is None:
+            raise InputError(
+                f"{file.name} counts in samples, and lacks the header {stem.name}.hea that"
+                " gives their rate: put it in the same folder, or pass fs= (--fs)"
+            )
+        _take_marks(marks, fs, file, file in named, wants_beats, contents)
 
     if not contents.signals and contents.beats is None:
         lacks = f"its signal file {listing(absent)}" if absent else "signals"
@@ -141,26 +142,11 @@ def _read_segments(header: Header, contents: Contents) -> list[tuple[str, Signal
     frame = 0
     for part, frames in header.segments:
         if part != "~":
-            segment = read_header(paths[part])
-            if segment.segments or segment.fs != header.fs or segment.frames not in (0, frames):
-                raise InputError(f"{part}.hea differs from {name} in rate or length: copy it again")
-            segment.frames = frames
-            labels: list[str] = []
-            for line in segment.signals:
-                if line.format or not frames:
-                    labels.append(unique(line.label, labels))
-                    kind = (line.per_frame, line.unit)
-                    # The first segment with samples overrules the layout segment.
-                    if not pieces.setdefault(labels[-1], []):
-                        kinds[labels[-1]] = kind
-                    elif kinds[labels[-1]] != kind:
-                        raise InputError(
-                            f"{name}: {line.label!r} changes its rate or unit in {part}:"
-                            " read the segments one by one"
-                        )
-            if frames:
-                for label, (_, signal) in zip(labels, read_segment(segment, contents), strict=True):
-                    pieces[label].append((frame * kinds[label][0], signal))
+            segment = _segment_header(paths[part], frames, header)
+            labels = _note_channels(segment, pieces, kinds, name)
+            signals = zip(labels, read_segment(segment, contents), strict=True) if frames else ()
+            for label, (_, signal) in signals:
+                pieces[label].append((frame * kinds[label][0], signal))
         frame += frames
     recorded = sum(frames for part, frames in header.segments if part != "~")
     channels = []
@@ -170,6 +156,39 @@ def _read_segments(header: Header, contents: Contents) -> list[tuple[str, Signal
         decode = partial(_spread, pieces[label], length)
         channels.append((label, Signal._deferred(decode, length, fs, unit)))
     return channels
+
+
+def _segment_header(path: Path, frames: int, record: Header) -> Header:
+    segment = read_header(path)
+    if segment.segments or segment.fs != record.fs or segment.frames not in (0, frames):
+        raise InputError(
+            f"{path.name} differs from {record.path.name} in rate or length: copy it again"
+        )
+    segment.frames = frames
+    return segment
+
+
+def _note_channels(
+    segment: Header,
+    pieces: dict[str, list[tuple[int, Signal]]],
+    kinds: dict[str, tuple[int, str]],
+    record: str,
+) -> list[str]:
+    """A segment's labels. Each one's samples a frame and unit go into `kinds`."""
+    labels: list[str] = []
+    for line in segment.signals:
+        if segment.frames and not line.format:
+            continue
+        labels.append(label := unique(line.label, labels))
+        # The first segment with samples overrules the layout segment.
+        if not pieces.setdefault(label, []):
+            kinds[label] = line.per_frame, line.unit
+        elif kinds[label] != (line.per_frame, line.unit):
+            raise InputError(
+                f"{record}: {line.label!r} changes its rate or unit in {segment.path.stem}:"
+                " read the segments one by one"
+            )
+    return labels
 
 
 def _spread(pieces: list[tuple[int, Signal]], length: int) -> Floats:

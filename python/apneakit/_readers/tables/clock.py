@@ -70,11 +70,10 @@ def _days(
         if not np.isnan(days[codes != 0]).any():
             readings[order] = days
     if not readings:
-        raise InputError(
-            f"{contents.name} has dates that do not exist"
-            + (f" in the order {options.dates}: change dates= (--dates)" if options.dates else "")
-            + ("" if options.dates else ": correct them, or remove the dates and keep the times")
-        )
+        cure = ": correct them, or remove the dates and keep the times"
+        if options.dates:
+            cure = f" in the order {options.dates}: change dates= (--dates)"
+        raise InputError(f"{contents.name} has dates that do not exist{cure}")
     # Across midnight, the wrong order jumps by a month.
     spans = {order: np.nanmax(days) - np.nanmin(days) for order, days in readings.items()}
     orders = [order for order in readings if spans[order] == min(spans.values())]

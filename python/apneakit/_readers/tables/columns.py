@@ -6,7 +6,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -80,14 +80,10 @@ def load_columns(
             grown[label].frombytes(values.data.cast("B"))
             has_number |= ~np.isnan(values)
             if is_text is not None and is_text.any():
-                # A comment or a second header is no failed number.
-                rows, words = np.flatnonzero(is_text), cells[is_text].astype(str).str.strip()
-                is_remark = ((words == label) | words.str.startswith("#")).to_numpy()
-                is_blank[rows[is_remark]] = True
+                remarks, failed = _texts(cells, is_text, label, len(blank))
+                is_blank[remarks] = True
                 has_text |= is_text
-                if not is_remark.all() and label not in unread:
-                    first = np.argmin(is_remark)
-                    unread[label] = (len(blank) + int(rows[first]), words.iloc[first][:30])
+                unread = failed | unread
         if stamps:
             parsed = [parser.parse(column) for column in spelled]
             dates.frombytes(_first_known([day for day, _ in parsed]).tobytes())
@@ -105,6 +101,18 @@ def load_columns(
     )
 
 
+def _texts(
+    cells: "pd.Series[Any]", is_text: Mask, label: str, rows_before: int
+) -> tuple[NDArray[np.intp], dict[str, tuple[int, str]]]:
+    """The rows of comments and second headers, and the first other text as `unread` holds it."""
+    rows, words = np.flatnonzero(is_text), cells[is_text].astype(str).str.strip()
+    is_remark = ((words == label) | words.str.startswith("#")).to_numpy()
+    if is_remark.all():
+        return rows, {}
+    first = np.argmin(is_remark)
+    return rows[is_remark], {label: (rows_before + int(rows[first]), words.iloc[first][:30])}
+
+
 def _first_known(columns: list[Floats]) -> Floats:
     return next((values for values in columns if not np.isnan(values).all()), columns[0])
 
@@ -115,12 +123,19 @@ def _blocks(opener: Opener, layout: Layout) -> Iterator[str]:
             file.readline()
         while block := file.read(_BLOCK):
             block += file.readline(_BLOCK)
-            if '"' in block and block.count('"') % 2:  # a quoted note runs over the block's end
-                for _ in range(100):
-                    block += (line := file.readline(_BLOCK))
-                    if line.count('"') % 2:
-                        break
+            if '"' in block and block.count('"') % 2:
+                block += _rest_of_note(file)
             yield tidy(block)
+
+
+def _rest_of_note(file: IO[str]) -> str:
+    """The lines up to the end of a quoted note that runs over a block's end."""
+    rest = ""
+    for _ in range(100):
+        rest += (line := file.readline(_BLOCK))
+        if line.count('"') % 2:
+            break
+    return rest
 
 
 def _encoded(block: str, layout: Layout) -> bytes:

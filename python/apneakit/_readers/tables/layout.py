@@ -111,7 +111,9 @@ def _is_spaced(line: str) -> bool:
 
 def _comma_is_in_numbers(lines: list[str], name: str, options: Options) -> bool:
     """Whether rows such as 95,57 are one number each."""
-    first = next(k for k, line in enumerate(lines) if "," in line and numeral(line))
+    first = next((k for k, line in enumerate(lines) if "," in line and numeral(line)), None)
+    if first is None:
+        return True  # only a title or a footer has a comma
     above = [line for line in lines[:first] if line.strip(", ") and not numeral(line)]
     header = [cell for cell in _split(above[-1], ",") if cell] if above else []
     if options.decimal == "," or any(map(is_known, header)):

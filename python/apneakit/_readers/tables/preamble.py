@@ -86,15 +86,19 @@ def read_preamble(lines: list[str], file_name: str) -> Preamble:
     fs = ecg_fs = (to_number(number, "," if "," in number else ".") or 0) * scale
     if scale == 1 and re.fullmatch(r"[1-9][.,]\d{3}", number):
         ecg_fs = float(round(fs * 1000))
+    return Preamble(fs or None, ecg_fs or None, _start(text, apple, file_name), apple)
+
+
+def _start(text: str, apple: bool, file_name: str) -> datetime | None:
     stamp = ""
-    if found := re.search(_STAMP, text) if apple else _START.search(text):
+    if apple and (stamps := re.findall(_STAMP, text)):
         # A birth date that a spreadsheet gave a time has no zone.
-        zoned = [match for match in re.findall(_STAMP, text) if match[1]] if apple else []
-        stamp = "".join(zoned[0]) if zoned else "" if apple else found[1] + (found[2] or "")
+        stamp = next((time + zone for time, zone in stamps if zone), "")
+    elif found := _START.search(text):
+        stamp = found[1] + (found[2] or "")
     elif named := _ELITE_NAME.match(file_name):
         stamp = "{}T{}:{}:{}".format(*named.groups())
     try:
-        start = datetime.fromisoformat(stamp.upper())
+        return datetime.fromisoformat(stamp.upper())
     except ValueError:
-        start = None
-    return Preamble(fs or None, ecg_fs or None, start, apple)
+        return None

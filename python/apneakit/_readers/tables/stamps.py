@@ -145,23 +145,28 @@ class Stamps:
             code = -code if spelling.unordered else code
             self.dotted |= spelling.dotted
         if "h" in part:
-            hours = part["h"] % 12 + 12 * (spelling.half == "p") if spelling.half else part["h"]
-            seconds = (hours + 24 * part.get("days", 0)) * 3600 + part["m"] * 60 + part.get("s", 0)
-            if "fraction" in part:
-                if "s" not in part:
-                    seconds, self.is_stopwatch = seconds / 60, True
-                start, end = spelling.spans["fraction"]
-                seconds = seconds + part["fraction"] / 10 ** (end - start)
-            seconds[(part["m"] > 59) | (part.get("s", 0) > 60)] = np.nan
-            self.has_seconds |= "s" in part
-            self.has_half |= bool(spelling.half)
-            if spelling.zone_sign is not None:
-                offset = spelling.zone_sign * (part.get("zh", 0) * 3600 + part.get("zm", 0) * 60)
-                if self.zone is None:
-                    first = float(np.clip(np.ravel(offset)[0], -86399, 86399))
-                    self.zone = timezone(timedelta(seconds=first))
-                seconds = seconds - offset + self.zone.utcoffset(None).total_seconds()
+            seconds = self._seconds(part, spelling)
         return code, seconds
+
+    def _seconds(self, part: dict[str, Any], spelling: _Spelling) -> Any:
+        """The seconds of the day, in the first row's time zone."""
+        hours = part["h"] % 12 + 12 * (spelling.half == "p") if spelling.half else part["h"]
+        seconds = (hours + 24 * part.get("days", 0)) * 3600 + part["m"] * 60 + part.get("s", 0)
+        if "fraction" in part:
+            if "s" not in part:
+                seconds, self.is_stopwatch = seconds / 60, True
+            start, end = spelling.spans["fraction"]
+            seconds = seconds + part["fraction"] / 10 ** (end - start)
+        seconds[(part["m"] > 59) | (part.get("s", 0) > 60)] = np.nan
+        self.has_seconds |= "s" in part
+        self.has_half |= bool(spelling.half)
+        if spelling.zone_sign is None:
+            return seconds
+        offset = spelling.zone_sign * (part.get("zh", 0) * 3600 + part.get("zm", 0) * 60)
+        if self.zone is None:
+            first = float(np.clip(np.ravel(offset)[0], -86399, 86399))
+            self.zone = timezone(timedelta(seconds=first))
+        return seconds - offset + self.zone.utcoffset(None).total_seconds()
 
 
 def _equal_rows(shapes: NDArray[Any]) -> Sequence[slice | NDArray[np.intp]]:
