@@ -6,7 +6,7 @@ from ._arrays import as_positive
 from ._core import features
 from ._errors import InputError
 from ._recording import Recording, Signal
-from ._spo2 import clean_spo2
+from ._spo2 import clean_spo2, spo2_fault
 from ._tables import check_recording
 
 COLUMNS = {
@@ -45,6 +45,6 @@ def respiratory_events(
             f"airflow must be an ak.Signal or a channel of {recording.name} "
             f"({', '.join(recording.signals) or 'it has none'}), not {given}"
         )
-    spo2 = None if recording.spo2 is None else clean_spo2(recording)
+    spo2 = None if recording.spo2 is None or spo2_fault(recording.spo2) else clean_spo2(recording)
     rows = features.respiratory_events(airflow.values, airflow.fs, spo2, as_positive(drop, "drop"))
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)

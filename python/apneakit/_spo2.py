@@ -7,8 +7,8 @@ import pandas as pd
 
 from ._arrays import as_positive
 from ._core.features import Spo2Series
-from ._errors import InputError
-from ._recording import Recording
+from ._errors import InputError, naming
+from ._recording import Recording, Signal
 from ._tables import check_recording, feature_frame
 
 Artefacts = Literal["standard", "hassan"]
@@ -84,4 +84,14 @@ def clean_spo2(
         raise recording._lacks("spo2")
     if isinstance(settle, bool) or not isinstance(settle, Real):
         raise InputError(f"settle must be a number of seconds, not {settle!r}")
-    return Spo2Series(recording.spo2.values, recording.spo2.fs, str(artefacts), float(settle))
+    with naming(recording.name):
+        return Spo2Series(recording.spo2.values, recording.spo2.fs, str(artefacts), float(settle))
+
+
+def spo2_fault(spo2: Signal) -> str | None:
+    """Why no reading of this channel can be used, such as too slow a rate, or None."""
+    try:
+        Spo2Series(spo2.values[:1], spo2.fs, "standard", 0.0)
+    except InputError as error:
+        return str(error)
+    return None

@@ -192,3 +192,17 @@ def test_screening_loads_neither_pytorch_nor_scikit_learn():
         "ak.screen(ak.simulate(0.2, 30, 0)); assert not {'torch', 'sklearn'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_spo2_that_is_too_slow_does_not_stop_a_screen_by_ecg():
+    night = ak.simulate(0.5, 30, seed=2)
+    signals = {name: night.signals[name] for name in ("ECG", "Airflow")}
+    expected = ak.screen(ak.Recording(signals, ecg=night.ecg))
+    slow = ak.Recording(signals, ecg=night.ecg, spo2=ak.Signal([96] * 30, 1 / 60), name="slow")
+    for choice in ("ecg", "auto"):
+        result = ak.screen(slow, choice)
+        assert (result.signals, result.ahi) == ("ecg", expected.ahi)
+        assert result.events.equals(expected.events)
+    assert "SpO2 was left out" in result.warnings[0]
+    with pytest.raises(ak.InputError, match=r"slow: .*every 15 s"):
+        ak.screen(slow, "both")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .._recording import Recording
+from .._recording import Recording, Signal
 
 # Best first: nasal pressure shows hypopneas that a thermal sensor misses. Belts are left out, as
 # they go on moving in an obstructive apnea.
@@ -24,8 +24,11 @@ def airflow_channel(recording: Recording) -> str | None:
     for label in LABELS:
         for name, signal in recording.signals.items():
             words = " ".join(re.findall(r"[a-z0-9]+", name.lower()))
-            if label.fullmatch(words) and signal.fs >= LEAST_RATE:
-                each_second = signal.values[:: round(signal.fs)]
-                if np.count_nonzero(abs(np.diff(each_second)) > 0) > len(each_second) / 2:
-                    return name
+            if label.fullmatch(words) and signal.fs >= LEAST_RATE and _mostly_moves(signal):
+                return name
     return None
+
+
+def _mostly_moves(signal: Signal) -> bool:
+    each_second = signal.values[:: round(signal.fs)]
+    return bool(np.count_nonzero(abs(np.diff(each_second)) > 0) > len(each_second) / 2)

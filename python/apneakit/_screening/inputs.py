@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from .._core.screen import Evidence
-from .._errors import InputError
+from .._errors import InputError, naming
 from .._recording import Recording
 
 Source = Literal["ecg", "spo2"]
@@ -26,7 +26,8 @@ def evidence_of(recording: Recording, signals: Signals, duration: float) -> Evid
     """The chosen signals, as far as the recording has them."""
     beats = recording._usable_beats if signals != "spo2" and recording._has_heart else None
     spo2 = recording.spo2 if signals != "ecg" else None
-    return Evidence(duration, beats, None if spo2 is None else (spo2.values, spo2.fs))
+    with naming(recording.name):
+        return Evidence(duration, beats, None if spo2 is None else (spo2.values, spo2.fs))
 
 
 def add_edr(evidence: Evidence, recording: Recording) -> list[str]:

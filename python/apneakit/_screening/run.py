@@ -13,6 +13,7 @@ from .._errors import InputError, naming
 from .._events import respiratory_events
 from .._files import PathLike
 from .._recording import Recording
+from .._spo2 import spo2_fault
 from .._tables import check_recording
 from .airflow import airflow_channel
 from .inputs import EDR_PREFIX, STAGES, Signals, add_edr, add_missing, check_signals, evidence_of
@@ -87,6 +88,8 @@ def _choose_signals(recording: Recording, signals: str, model: Model) -> tuple[S
     usable = [source for source in wanted if present[source]]
     if len(usable) == 1:
         return choices[usable[0]], []
+    if signals == "auto" and recording.spo2 and (fault := spo2_fault(recording.spo2)):
+        return "ecg", [f"The SpO2 was left out: {fault}."]
     try:
         _ = recording.beats
     except InputError as error:
