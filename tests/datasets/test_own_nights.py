@@ -1,6 +1,7 @@
 """Users' folders and recordings, and the rule that turns events into labels."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import apneakit as ak
@@ -198,3 +199,12 @@ def test_a_minute_needs_five_seconds_of_events(seed):
 def test_events_of_unknown_length_and_a_short_last_minute():
     labels = labels_from_events(event_frame([(119, np.nan, "apnea")]), 190, 60)
     np.testing.assert_array_equal(labels, [0, 1, 0, np.nan])
+
+
+def test_the_stage_texts_of_edf_plus_are_read_and_a_bare_n_is_not():
+    night = ak.simulate(2 / 60)
+    labels = ["Sleep stage W", "Sleep stage N", "Non-REM", "N"]
+    notes = pd.DataFrame({"onset": [0.0, 30, 60, 90], "duration": 30.0, "label": labels})
+    recording = ak.Recording(night.signals, annotations=notes)
+    (scored,) = ak.datasets.from_recordings([recording], database="simulated")
+    assert scored.stages.tolist() == ["W", "NREM", "NREM", "?"]

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._readers.text import encoding_of, tidy
 from ._records import parsing
@@ -29,7 +30,7 @@ from ._scoring import (
 STAGES = {
     "W": r"w|wake|awake|0",
     "REM": r"r|rem|5",
-    "NREM": r"nrem|[ns]?[1-4]",
+    "NREM": r"n(on[- ]?)?rem|[ns]?[1-4]",
     UNKNOWN_STAGE: r"\?|movement( time)?|mt|unscored",
 }
 CODES = {
@@ -69,6 +70,8 @@ def stage_of(label: str) -> str | None:
     code = re.sub(r"sleep|stage", "", text).strip(" -_:")
     if text.isdigit():
         return None
+    if code == "n" and "stage" in text:  # EDF+'s own text; a bare N is a normal beat or minute
+        return "NREM"
     return next((stage for stage, words in STAGES.items() if re.fullmatch(words, code)), None)
 
 
@@ -188,6 +191,10 @@ def score_table(path: Path, duration: float, ahi: float) -> Scoring:
             f"{path} has the columns {', '.join(table.columns)}: "
             "it needs onset, duration and label, or minute and label"
         )
+    return Scoring(duration, labels=_minute_labels(table, duration, path), ahi=ahi)
+
+
+def _minute_labels(table: pd.DataFrame, duration: float, path: Path) -> Floats:
     minutes = np.full(math.ceil(duration / MINUTE), np.nan)
     seen = set()
     for (line, label), minute in zip(
@@ -202,4 +209,4 @@ def score_table(path: Path, duration: float, ahi: float) -> Scoring:
             raise InputError(f"{path}: line {line}: label must be 1, 0 or empty, not {label!r}")
         seen.add(minute)
         minutes[int(minute)] = MINUTE_LABELS[label.lower()]
-    return Scoring(duration, labels=minutes, ahi=ahi)
+    return minutes

@@ -92,6 +92,8 @@ class Dataset(Sequence[Night]):
     """Nights, by position or by name. `+` joins data sets, and `Dataset(nights)` makes a subset."""
 
     def __init__(self, nights: Iterable[Night]) -> None:
+        if isinstance(nights, str) or not isinstance(nights, Iterable):
+            raise InputError(f"expected nights from ak.datasets.load, not {type(nights).__name__}")
         self._nights = tuple(nights)
         for night in self._nights:
             if not isinstance(night, Night):

@@ -127,6 +127,8 @@ def from_recordings(
     Without `persons`, each recording is of another person. Results name their data by `database`,
     so call simulated nights "simulated".
     """
+    if not isinstance(recordings, Iterable):
+        raise InputError(f"recordings must be a list, not {type(recordings).__name__}")
     given = list(recordings)
     if not all(isinstance(recording, Recording) for recording in given):
         raise InputError("recordings must come from ak.read, ak.simulate or Recording.from_arrays")
