@@ -1,6 +1,5 @@
 """Beat detection beside sleepecg, derived respiration against airflow, and memory."""
 
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,7 +9,7 @@ import sleepecg
 
 import apneakit as ak
 from apneakit._core import ecg as core
-from harness import Figure, best_times, data_folder, table
+from harness import Figure, best_times, data_folder, in_fresh_process, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.ecg import airflow_correlation, at_rate, pooled_f1, scored_record
@@ -20,10 +19,10 @@ Finder = Callable[[np.ndarray, int], np.ndarray]
 # The peak resident size is read in a fresh process, on Linux, before and after the work.
 MEMORY_SCRIPT = """
 import numpy as np, apneakit as ak
+from harness import peak_bytes as peak
 derive = ak.edr_features
 ecg = np.tile(ak.simulate(0.25).ecg.values, 4 * {hours})
 recording = ak.Recording.from_arrays(ecg=ecg, ecg_fs=100)
-peak = lambda: 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 size, before = ecg.nbytes, peak()
 recording.beats
 print(1 + (peak() - before) / size)
@@ -85,8 +84,7 @@ def speed() -> Iterator[Figure]:
 
 def memory() -> Iterator[Figure]:
     for hours in 8, 80:
-        command = [sys.executable, "-c", MEMORY_SCRIPT.format(hours=hours)]
-        beats, edr = map(float, subprocess.check_output(command).split())
+        beats, edr = in_fresh_process(MEMORY_SCRIPT.format(hours=hours))
         yield Figure(
             f"peak memory over the signal's size, itself included, {hours} h simulated",
             f"{beats:.2f} for beats, {edr:.2f} with EDR features",

@@ -1,6 +1,10 @@
-"""What the benchmarks share. Each script has `measure() -> list[Figure]` and runs by itself."""
+"""What the benchmarks share. Each script runs by itself.
+
+Those that run_all.py lists have `measure() -> list[Figure]`.
+"""
 
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -35,6 +39,17 @@ def best_times(*calls: Callable[[], object], repeats: int = 7) -> list[float]:
             call()
             best[index] = min(best[index], time.perf_counter() - begin)
     return best
+
+
+def peak_bytes() -> int:
+    """This process's peak resident size, on Linux. getrusage would include its parent's."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def in_fresh_process(script: str) -> list[float]:
+    """The numbers that `script` prints in a new interpreter, where it can import this module."""
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent)
+    return [float(word) for word in output.split()]
 
 
 def table(figures: Iterable[Figure]) -> str:

@@ -8,7 +8,7 @@ from functools import cache
 
 import apneakit as ak
 from apneakit.evaluate import Evaluation, MinuteMetrics
-from harness import Figure, data_folder
+from harness import data_folder
 
 DATABASES = ("apnea-ecg", "hugcdn2014-oxi", "ucddb", "slpdb")
 CLASSIFIERS = ("RandomForest", "GradientBoosting", "KNN", "SVM")
@@ -41,14 +41,6 @@ def evaluations(classifier: str, official: bool) -> dict[str, Evaluation]:
 def cell(minutes: MinuteMetrics) -> str:
     low, high = minutes.intervals["accuracy"]
     return f"{minutes.accuracy:.1%} ({100 * low:.0f}-{100 * high:.0f}), AUC {minutes.auc:.3f}"
-
-
-def measure() -> list[Figure]:
-    return [
-        Figure(f"{classifier}, 72 HRV features, {protocol}", cell(result.minutes))
-        for classifier in CLASSIFIERS
-        for protocol, result in evaluations(classifier, official=False).items()
-    ]
 
 
 def main() -> None:

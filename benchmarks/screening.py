@@ -1,21 +1,19 @@
 """A whole screen beside sleepecg's beat detection, and its memory."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 
 import sleepecg
 
 import apneakit as ak
-from harness import Figure, best_times, table
+from harness import Figure, best_times, in_fresh_process, table
 
 # The peak resident size is read in a fresh process, on Linux, before and after the work.
 MEMORY_SCRIPT = """
 import numpy as np, apneakit as ak
+from harness import peak_bytes as peak
 short = ak.simulate(0.25)
 ak.screen(short, "ecg")
 ecg = np.tile(short.ecg.values, 4 * {hours})
-peak = lambda: 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 before = peak()
 ak.screen(ak.Recording.from_arrays(ecg=ecg, ecg_fs=100))
 print(1 + (peak() - before) / ecg.nbytes)
@@ -23,10 +21,6 @@ print(1 + (peak() - before) / ecg.nbytes)
 IMPORT_SCRIPT = (
     "import time; t = time.perf_counter(); import apneakit; print(time.perf_counter() - t)"
 )
-
-
-def in_fresh_process(script: str) -> float:
-    return float(subprocess.check_output([sys.executable, "-c", script]))
 
 
 def speed() -> Iterator[Figure]:
@@ -52,12 +46,12 @@ def measure() -> list[Figure]:
     memory = [
         Figure(
             f"peak memory of a screen over the signal's size, itself included, {hours} h simulated",
-            f"{in_fresh_process(MEMORY_SCRIPT.format(hours=hours)):.2f}",
+            f"{in_fresh_process(MEMORY_SCRIPT.format(hours=hours))[0]:.2f}",
             target="at most 4",
         )
         for hours in (8, 80)
     ]
-    seconds = min(in_fresh_process(IMPORT_SCRIPT) for _ in range(3))
+    seconds = min(in_fresh_process(IMPORT_SCRIPT)[0] for _ in range(3))
     return [
         *speed(),
         *memory,

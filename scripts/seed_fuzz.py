@@ -21,6 +21,17 @@ def keep(target: str, content: bytes) -> None:
         (corpus / hashlib.sha1(content).hexdigest()).write_bytes(content)
 
 
+def collect(target: str, folder: Path) -> int:
+    """Keep the models of one format that lie in `folder`, and count that format's seeds."""
+    for path in folder.rglob(f"*.{target}"):
+        if path.is_file() and path.stat().st_size <= LARGEST_SEED:
+            keep(target, path.read_bytes())
+    count = len(list(CORPORA.glob(f"{target}/*")))
+    if not count:
+        sys.exit(f"The tests wrote no {target} model: install the packages that they need.")
+    return count
+
+
 def main() -> None:
     for name in OPERATORS:
         for seed, dtype in enumerate(["int8", "int8", "int8", "float32"]):
@@ -30,13 +41,7 @@ def main() -> None:
         command = [sys.executable, "-m", "pytest", "-q", f"--basetemp={folder}", *tests]
         subprocess.run(command, cwd=ROOT, check=False)
         for target in ("tflite", "onnx"):
-            for path in Path(folder).rglob(f"*.{target}"):
-                if path.is_file() and path.stat().st_size <= LARGEST_SEED:
-                    keep(target, path.read_bytes())
-            count = len(list(CORPORA.glob(f"{target}/*")))
-            if not count:
-                sys.exit(f"The tests wrote no {target} model: install the packages that they need.")
-            print(f"{target}: {count} seeds")
+            print(f"{target}: {collect(target, Path(folder))} seeds")
 
 
 if __name__ == "__main__":
