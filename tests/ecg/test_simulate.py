@@ -73,7 +73,7 @@ def test_ecg_is_drawn_on_given_beats():
         ({"ahi": np.nan}, "ahi must"),
         ({"seed": 1.5}, "seed must"),
         ({"fs": 10}, "fs must"),
-        ({"beats": [3, 2, 1]}, "rising"),
+        ({"beats": [3, 2, 1]}, "must rise"),
         ({"beats": [100, 180, 260]}, "divide sample indices"),
         ({"beats": [1, 2, 3], "ahi": 5}, "ahi cannot"),
     ],

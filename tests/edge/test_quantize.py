@@ -129,6 +129,8 @@ def test_an_open_length_takes_that_of_the_calibration_data(tmp_path):
     axes = {"x": {0: "batch", 2: "time"}}
     path = export(module, shape, tmp_path / "m.onnx", open_batch=False, dynamic_axes=axes)
     assert ak.quantize(path, examples((5, 50), 4, seed=1)).outputs[0].shape == (1, 3, 25)
+    np.savez(tmp_path / "x.npz", examples((5, 50), 4, seed=1))
+    assert ak.quantize(path, tmp_path / "x.npz").outputs[0].shape == (1, 3, 25)
 
 
 def test_pruned_channels_and_a_dead_layer_do_no_harm():
@@ -196,7 +198,7 @@ def test_a_missing_package_names_the_extra(monkeypatch):
         ak.quantize(nn.Linear(4, 2), examples((4,), 8, seed=1))
 
 
-def test_the_command_writes_the_file_that_the_function_does(tmp_path):
+def test_the_command_writes_the_file_that_the_function_does(tmp_path, monkeypatch):
     module, shape = model("pooled")
     path, x = export(module, shape, tmp_path / "net.onnx"), examples(shape, 16, seed=1)
     np.save(tmp_path / "x.npy", x)
@@ -213,5 +215,7 @@ def test_the_command_writes_the_file_that_the_function_does(tmp_path):
         decibels(output_of(module, x), expected.predict(x)), 1e-3
     )
 
-    refused = CliRunner().invoke(app, [*command, "-o", str(path)]).exception
-    assert isinstance(refused, ak.InputError) and "would replace" in str(refused)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for output in (str(path), "~/x.npy"):
+        refused = CliRunner().invoke(app, [*command, "--out", output]).exception
+        assert isinstance(refused, ak.InputError) and "would replace" in str(refused)

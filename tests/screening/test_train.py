@@ -13,6 +13,9 @@ import apneakit as ak
 from apneakit._cli import app
 from apneakit._screening.models import BUNDLED, screening_model
 from apneakit._training.calibration import Scored, fit_calibration
+from apneakit._training.card import _event_agreement
+from apneakit._training.examples import Example
+from apneakit._training.outcomes import Outcome
 from support import need_module
 from support.layouts import write_edf
 
@@ -165,3 +168,33 @@ def test_a_bad_model_file_is_refused_by_name(night, tmp_path, change, message):
 def test_the_edr_features_can_be_evaluated_by_person(nights):
     model = ak.ml.GradientBoosting(n_estimators=20, random_state=0)
     assert ak.evaluate.run(model, nights[:6], features="edr").minutes.auc > 0.6
+
+
+def test_a_checkpoint_serves_only_the_signals_that_it_learned_from(nights, tmp_path):
+    need_module("torch")
+    from apneakit._training.checkpoints import trained_network
+
+    first = Example.of(nights[1], "spo2")
+    for example in (first, first, dataclasses.replace(first, spo2=first.spo2 - 1)):
+        trained_network([example], "spo2", 0, 0, tmp_path, lambda: None)
+    assert len(list(tmp_path.iterdir())) == 2
+    for file in tmp_path.iterdir():
+        file.write_bytes(file.read_bytes()[:100])
+    with pytest.raises(ak.InputError, match="checkpoint is damaged"):
+        trained_network([first], "spo2", 0, 0, tmp_path, lambda: None)
+
+
+def test_a_card_matches_scored_events_that_have_no_duration():
+    recording = ak.simulate(0.2, 30, seed=1)
+    notes = recording.annotations
+    notes.loc[notes["label"].str.endswith("pnea"), "duration"] = np.nan
+    (night,) = ak.datasets.from_recordings([recording], database="simulated")
+    placed = [(onset - 2, 20.0, "spo2") for onset in night.events["onset"]]
+    agreement = _event_agreement([Outcome(Example.of(night, "spo2"), {"events": placed})])
+    assert agreement == {"scored": len(placed), "sensitivity": 1, "precision": 1}
+
+
+@pytest.mark.parametrize("dataset", [None, "apnea-ecg"])
+def test_what_is_no_data_set_is_refused(dataset, tmp_path):
+    with pytest.raises(ak.InputError, match=r"nights from ak\.datasets\.load"):
+        ak.train(dataset, tmp_path / "own.akm")

@@ -2,14 +2,12 @@
 
 import io
 import json
-import math
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from .._display import json_ready
 from .._errors import InputError
 from .._files import write_whole
 
@@ -33,7 +31,7 @@ def shown(text: str) -> str:
 
 def print_json(fields: Mapping[str, object]) -> None:
     """Print one JSON object on one line, with null for what is not finite."""
-    print(json.dumps(_plain(fields), allow_nan=False), flush=True)
+    print(json.dumps(json_ready(fields), allow_nan=False), flush=True)
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
@@ -44,15 +42,3 @@ def save_figure(figure: "Figure", path: Path) -> None:
     content = io.BytesIO()
     figure.savefig(content, format=kind, dpi=150)
     write_whole(path, content.getvalue())
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value

@@ -29,7 +29,7 @@ def fetch(
 ) -> None:
     """Download public databases from PhysioNet, and check each file."""
     from .. import datasets
-    from ..datasets._catalog import DATABASES, data_root
+    from ..datasets._catalog import DATABASES, data_root, database_named
 
     folder = data_root(root)
     if not databases:
@@ -46,8 +46,9 @@ def fetch(
             print_error(error)
             failed = True
             continue
-        for database in {DATABASES[night.database] for night in nights}:
-            print(f"{database.name}: {len(nights)} nights in {folder / database.name}")
-            print(f"  by {database.credit}, https://doi.org/{database.doi}")
+        fetched = database_named(name)
+        assert fetched is not None
+        print(f"{fetched.name}: {len(nights)} nights in {folder / fetched.name}")
+        print(f"  by {fetched.credit}, https://doi.org/{fetched.doi}")
     if failed:
         raise typer.Exit(BAD_INPUT)

@@ -25,9 +25,7 @@ def quantize(
     ],
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output", "--out", "-o", help="Default: NAME_int8.tflite beside the model."
-        ),
+        typer.Option("--output", "--out", "-o", help="Default: NAME_int8.tflite beside the model."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats, as_count, as_positive, as_vector
+from .._checks import LONGEST_RECORDING, checked_beats
 from .._errors import InputError
 from .._recording import Recording, Signal
 from . import physiology
 from .script import label_frame, place_events, sleep_stages
 from .waveform import draw_ecg
 
-MAX_HOURS = 14 * 24
+MAX_HOURS = round(LONGEST_RECORDING / 3600)
 MAX_AHI = 120
 
 
@@ -65,15 +66,10 @@ def _checked_ahi(ahi: object) -> float:
 
 
 def _checked_beats(beats: ArrayLike) -> Floats:
-    times = as_vector(beats, "beats")
-    intervals = np.diff(times)
-    if len(times) < 2 or not (np.isfinite(times).all() and times[0] >= 0 and intervals.min() > 0):
+    cure = "give seconds, and divide sample indices by their sampling rate"
+    times = checked_beats(as_vector(beats, "beats"), "beats", unit_cure=cure)
+    if len(times) < 2:
         raise InputError("beats must be two or more rising times, in seconds from the start")
-    if np.median(intervals) > 5 or times[-1] > 3600 * MAX_HOURS:
-        raise InputError(
-            "beats must be in seconds and span at most 14 days; "
-            "divide sample indices by their sampling rate"
-        )
     return times
 
 

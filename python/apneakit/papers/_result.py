@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._display import LEFT
+from .._display import LEFT, json_ready
 from .._errors import InputError
 from .._files import PathLike, make_folder, write_whole
 
@@ -138,12 +138,12 @@ class Reproduction:
             "paper": self.paper,
             "schedule": self.schedule,
             "tables": [
-                {"title": table.title, "rows": [_plain(asdict(row)) for row in table.rows]}
+                {"title": table.title, "rows": [json_ready(asdict(row)) for row in table.rows]}
                 for table in self._tables
             ],
             "notes": self.notes,
             "networks": [
-                _plain({key: value for key, value in vars(trained).items() if key != "network"})
+                json_ready({key: value for key, value in vars(trained).items() if key != "network"})
                 for trained in self._trained
             ],
         }
@@ -196,12 +196,3 @@ def _spelled(value: float | None) -> str:
     if abs(value) >= 10:
         return f"{value:.1f}"
     return f"{value:.3f}" if abs(value) >= 0.01 or not value else f"{value:.2g}"
-
-
-def _plain(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """With Python's own numbers, and None for NaN."""
-    values = (value.item() if hasattr(value, "item") else value for value in fields.values())
-    return {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in zip(fields, values, strict=True)
-    }

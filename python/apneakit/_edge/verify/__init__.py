@@ -126,10 +126,10 @@ def _run(
         for part in track(parts, f"Running {runtime.title}"):
             rows = range(len(part))
             answers = child.ask([[it[row, ...].copy() for it in part.stored] for row in rows])
+            theirs = [[answer[key] for key in keys] for answer in answers]
             for side, counts in sides:
-                ours = computed(side, stacked(part.stored), tensors)
-                for own, answer in zip(ours, answers, strict=True):
-                    counts.add(own, [answer[key] for key in keys])
+                counts.add(computed(side, stacked(part.stored), tensors), theirs)
+
     result.compared = f"{runtime.title} {result.version or ''}".strip()
     first = comparison.first_difference()
     result.agrees = first is None
@@ -161,15 +161,15 @@ def _compare_profiles(
     """The next best thing: whether rounding matters for this model."""
     for profile in (runtime.profile, "litert", "tflm"):
         if other := _with_profile(network, profile):
-            comparison = Comparison(network)
-            for part in track(parts, "Comparing profiles"):
-                x = stacked(part.stored)
-                sides = [computed(side, x, comparison.tensors) for side in (network, other)]
-                for ours, theirs in zip(*sides, strict=True):
-                    comparison.add(ours, theirs)
-            result.compared = f'apneakit\'s own "{profile}" profile'
-            return comparison
-    return None
+            break
+    else:
+        return None
+    comparison = Comparison(network)
+    for part in track(parts, "Comparing profiles"):
+        x = stacked(part.stored)
+        comparison.add(*(computed(side, x, comparison.tensors) for side in (network, other)))
+    result.compared = f'apneakit\'s own "{profile}" profile'
+    return comparison
 
 
 def _fill(

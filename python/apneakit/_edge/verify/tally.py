@@ -54,8 +54,12 @@ class Comparison:
             tensor.id: _boundary(network, tensor) for tensor in self.tensors if tensor.id in outputs
         }
 
-    def add(self, ours: Sequence[Array], theirs: Sequence[Array]) -> None:
-        """Count one inference."""
+    def add(self, ours: list[list[Array]], theirs: list[list[Array]]) -> None:
+        """Count some inferences, each with the values of `tensors`."""
+        for own, other in zip(ours, theirs, strict=True):
+            self._add_one(own, other)
+
+    def _add_one(self, ours: Sequence[Array], theirs: Sequence[Array]) -> None:
         differs = flips = False
         for tensor, tally, own, other in zip(self.tensors, self.tallies, ours, theirs, strict=True):
             if tally.add(own, other) and tensor.id in self._boundaries:
