@@ -225,7 +225,7 @@ def test_parquet_holds_the_same_and_resumes_from_its_journal(folder, out, worked
         ({"dates": "x"}, "dates="),
         ({"rate": 1}, "no option rate="),
         ({"n_jobs": 0}, "n_jobs="),
-        ({"model": "absent.akm"}, "cannot read this model"),
+        ({"model": "absent.akm"}, r"absent\.akm: cannot read"),
     ],
 )
 def test_refusals_come_before_any_work(folder, worked, monkeypatch, options, message):

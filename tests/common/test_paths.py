@@ -6,8 +6,10 @@ import stat
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import apneakit as ak
+from apneakit._cli import app
 from apneakit._core import edge
 from apneakit._edge.inputs import read_arrays
 from apneakit._files import MAX_MODEL_BYTES, write_whole
@@ -34,6 +36,13 @@ def test_the_tilde_is_the_home_folder(result, tree, tmp_path, monkeypatch):
     shutil.copy(BUNDLED, tmp_path / "own.akm")
     assert ak.screen(result.recording, model="~/own.akm").ahi == result.ahi
     assert {"minutes.csv", "tree.onnx"} < {path.name for path in tmp_path.iterdir()}
+
+
+def test_the_command_writes_over_no_recording_by_another_spelling(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (night := tmp_path / "night.csv").write_text("RR\n800\n")
+    refused = CliRunner().invoke(app, ["screen", str(night), "--csv=~/night.csv"]).exception
+    assert isinstance(refused, ak.InputError) and "would be overwritten" in str(refused)
 
 
 def test_a_name_may_start_with_a_tilde(tree, tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._errors import InputError
+from .._files import as_path
 from .console import BAD_INPUT, INTERRUPTED, print_error, print_json, shown
 from .summary import Summary, print_summary, summarise
 
@@ -191,8 +192,8 @@ def _check_outputs(outputs: list[Path], nights: list[Source], others: list[Path]
             f"{outputs[0]} can hold one night, but {len(nights)} files are given: screen them one"
             " by one, pass --join if they are one night, or --out for a table of all"
         )
-    taken = {path.resolve() for path in (*map(Path, nights[0].paths), *others) if outputs}
-    for output in outputs:
+    taken = {as_path(path).resolve() for path in (*nights[0].paths, *others) if outputs}
+    for output in map(as_path, outputs):
         if output.resolve() in taken:
             raise InputError(f"{output} is named twice, and would be overwritten: choose another")
         taken.add(output.resolve())

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from .._errors import InputError
-from .._files import PathLike
+from .._files import PathLike, as_path
 from .._readers import folders, read
 from .._readers.options import checked_options
 from .._readers.wfdb_record import header_of
@@ -119,10 +119,6 @@ def locate(path: Path) -> Path:
             path = header
         return Path(os.path.realpath(path.parent), path.name)
     return path.absolute()
-
-
-def as_path(given: PathLike) -> Path:
-    return Path(os.path.expanduser(os.fsdecode(given)))  # noqa: PTH111 (Path's raises on "~x")
 
 
 def is_folder(path: Path) -> bool:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 
 from .._files import PathLike
 from .._screening.inputs import Signals, check_signals
-from .._screening.models import model_digest
+from .._screening.models import model_digest, model_file
 from .nights import Reading, Source, check_reading
 from .pool import Cores, in_order, work_through
 from .rows import FORMAT, Row
@@ -39,7 +39,9 @@ class Job:
         check_signals(signals)
         check_reading(reading)
         digest = model_digest(model)
-        return cls(signals, Path(model).resolve() if model else None, reading, digest, _VERSION)
+        return cls(
+            signals, model_file(model).resolve() if model else None, reading, digest, _VERSION
+        )
 
     @property
     def settings(self) -> str:

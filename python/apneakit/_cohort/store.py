@@ -9,9 +9,9 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from .._errors import InputError, import_extra
-from .._files import PathLike, write_whole
+from .._files import PathLike, as_path, write_whole
 from . import rows
-from .nights import Source, as_path
+from .nights import Source
 from .rows import Row
 
 _CURE = "It was left as it is: choose another out= (--out), or move it away"
@@ -22,9 +22,7 @@ class Store:
     """The rows of one results file, by their nights' places."""
 
     def __init__(self, out: PathLike) -> None:
-        if not isinstance(out, str | os.PathLike):
-            raise InputError(f"out must be a file's path, not a {type(out).__name__}")
-        self.name = as_path(out)
+        self.name = as_path(out, "out")
         kind = self.name.suffix.lower()
         if kind not in (".csv", ".parquet"):
             raise InputError(f"{self.name}: the name of the results must end in .csv or .parquet")

@@ -1,12 +1,13 @@
 """From a recording to what the Rust models read."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
+from .._arrays import as_choice
 from .._core.screen import Evidence
-from .._errors import InputError, naming
+from .._errors import naming
 from .._recording import Recording
 
 Source = Literal["ecg", "spo2"]
@@ -18,8 +19,7 @@ EDR_PREFIX = "edr."
 
 
 def check_signals(signals: object) -> None:
-    if not isinstance(signals, str) or signals not in ("auto", "ecg", "spo2", "both"):
-        raise InputError(f'signals must be "auto", "ecg", "spo2" or "both", not {signals!r}')
+    as_choice(signals, "signals", ("auto", *get_args(Signals)))
 
 
 def evidence_of(recording: Recording, signals: Signals, duration: float) -> Evidence:

@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from .._arrays import as_choice, as_count
+from .._arrays import as_count
 from .._errors import InputError, import_extra
 from .._files import PathLike, as_path, make_folder, write_whole
 from .._progress import progress_bar, track
-from .._screening.inputs import Signals, Source, add_missing
+from .._screening.inputs import Signals, Source, add_missing, check_signals
 from ..datasets import Dataset, Night
 from . import recipe
 from .card import Provenance, model_card
@@ -106,7 +106,7 @@ def _fit(
 
 
 def _check_options(file: Path, signals: str, folds: int, seed: int) -> None:
-    as_choice(signals, "signals", ("auto", *recipe.SOURCES))
+    check_signals(signals)
     as_count(folds, "folds", 2)
     as_count(seed, "seed", 0, 2**20 - 1)
     if file.is_dir() or not (file.parent.is_dir() and os.access(file.parent, os.W_OK)):

@@ -91,8 +91,6 @@ def feature_table(
     that leaves it none.
     """
     wanted = checked_features(features)
-    if isinstance(nights, str) or not isinstance(nights, Iterable):
-        raise InputError(f"expected nights from ak.datasets.load, not {type(nights).__name__}")
     chosen = Dataset(nights) if final_test else Dataset(nights).development
     frames, rows, origins = [], [], set()
     for night in track(chosen, "features"):

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
 from ..._recording import Recording
 from ..._tables import check_recording
 from ...datasets import Night
@@ -26,9 +25,7 @@ def inputs(recording: Recording) -> NDArray[np.float32]:
     """
     check_recording(recording)
     if (spo2 := recording.spo2) is None:
-        raise InputError(
-            f"{recording.name} has no SpO2: choose a channel with ak.read(..., spo2=NAME)"
-        )
+        raise recording._lacks("spo2")
     minutes = np.full((math.ceil(recording.duration / 60), 1, LENGTH), np.nan, np.float32)
     if spo2.fs >= RATE:
         whole_samples = spo2.fs // RATE / spo2.fs
