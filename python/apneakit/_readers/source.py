@@ -14,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._errors import InputError
+from .._files import unreadable
 from .contents import listing
 from .integers import Bytes
 
@@ -70,8 +71,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         if isinstance(error, OSError) and error.strerror:
-            file = error.filename or path
-            raise InputError(f"{file}: cannot read this file: {error.strerror}") from None
+            raise unreadable(error.filename or path, error) from None
         raise InputError(f"{path.name} is damaged or cut short ({error}): copy it again") from None
 
 

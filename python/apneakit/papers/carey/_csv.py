@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..._checks import check_duration
 from ..._errors import InputError
-from ..._files import PathLike
+from ..._files import PathLike, as_path
 from ..._readers.source import find_source, reading
 from ..._readers.tables.cells import decimal_mark, is_no_reading, numeral, to_number
 from ..._readers.text import Opener, encoding_of, open_text, sheets, tidy
@@ -39,7 +39,7 @@ def read_csv(path: PathLike) -> Segments:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's path, not a {type(path).__name__}")
-    file = Path(path).expanduser()
+    file = as_path(path)
     with reading(file), _opener(file)() as text:
         return _segments(_rows(text, file.name), file.name)
 
