@@ -15,7 +15,7 @@ from ._errors import InputError, import_extra
 from ._progress import late_progress
 
 if TYPE_CHECKING:
-    import torch
+    import torch as torch  # the papers take it from here, with the message for a missing extra
 else:
     torch = import_extra("torch", "torch")
 
