@@ -55,7 +55,7 @@ def timeline_panels(result: Screening) -> int:
     return 1 + (result.stages != "?").any() + (2 if result.signals == "both" else 1)
 
 
-def draw_timeline(figure: Figure | SubFigure, result: Screening) -> None:
+def draw_timeline(figure: Figure | SubFigure, result: Screening, signals: list[Trace]) -> None:
     """Stages, the probability of apnea, and the signals, with unusable time in grey."""
     panels = list(figure.subplots(timeline_panels(result), 1, sharex=True))
     edges = np.arange(len(result.probability) + 1) * 60.0
@@ -73,7 +73,7 @@ def draw_timeline(figure: Figure | SubFigure, result: Screening) -> None:
     axes.stairs(np.nan_to_num(result.probability), edges, fill=True, color=APNEA, alpha=0.85)
     axes.axhline(0.5, color="0.4", linewidth=0.6, linestyle=":")
     axes.set(ylim=(0, 1), yticks=[0, 0.5, 1], ylabel="chance of\napnea")
-    for axes, trace in zip(panels, traces(result), strict=True):
+    for axes, trace in zip(panels, signals, strict=True):
         _draw_range(axes, trace, edges[-1])
     figure.align_ylabels()
 
@@ -91,18 +91,21 @@ def close_up_start(result: Screening) -> float | None:
     return float(typical[np.argmax([np.nansum(chances) for chances in minutes])])
 
 
-def close_up_traces(result: Screening) -> list[Trace]:
+def with_airflow(result: Screening, signals: list[Trace]) -> list[Trace]:
+    """What the close-up shows."""
     if channel := airflow_channel(result.recording):
         airflow = result.recording.signals[channel]
         step = max(int(airflow.fs // 8), 1)
         times = np.arange(0, len(airflow.values), step) / airflow.fs
-        return [Trace("airflow", BREATH, times, airflow.values[::step]), *traces(result)]
-    return traces(result)
+        return [Trace("airflow", BREATH, times, airflow.values[::step]), *signals]
+    return signals
 
 
-def draw_close_up(figure: Figure | SubFigure, result: Screening, start: float) -> None:
+def draw_close_up(
+    figure: Figure | SubFigure, result: Screening, shown: list[Trace], start: float
+) -> None:
     """Five minutes of the signals, with the events shaded."""
-    shown, end = close_up_traces(result), start + CLOSE_UP_SECONDS
+    end = start + CLOSE_UP_SECONDS
     panels = figure.subplots(len(shown), 1, sharex=True, squeeze=False)[:, 0]
     onsets, durations = result.events["onset"], result.events["duration"]
     spans = np.column_stack([onsets, onsets + durations])
@@ -120,20 +123,21 @@ def plot(result: Screening) -> Figure:
     """The timeline, and under it the close-up if the night has events."""
     from .._figure import new_figure  # with pyplot, which the report does without
 
-    start = close_up_start(result)
+    start, signals = close_up_start(result), traces(result)
+    shown = [] if start is None else with_airflow(result, signals)
     heights = [timeline_panels(result) + 0.6]
     if start is not None:
-        heights.append(len(close_up_traces(result)) + 0.9)
+        heights.append(len(shown) + 0.9)
     figure = new_figure(10, 1.05 * sum(heights) + 0.3)
     low, high = result.ahi_interval
     title = f"AHI {result._ahi_text} ({low:.0f} to {high:.0f}), {result.severity}"
     figure.suptitle(f"{result.recording.name}: {title}", parse_math=False)
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    draw_timeline(figure.add_subfigure(grid[0]), result)
+    draw_timeline(figure.add_subfigure(grid[0]), result, signals)
     if start is not None:
         close_up = figure.add_subfigure(grid[1])
         close_up.suptitle("Typical events, shaded", fontsize="medium")
-        draw_close_up(close_up, result, start)
+        draw_close_up(close_up, result, shown, start)
     return figure
 
 

@@ -33,11 +33,13 @@ def report_html(result: Screening) -> str:
     )
     low, high = result.ahi_interval
     lowest, highest = np.digitize([low, high], SEVERITY_LIMITS)
+    signals = figures.traces(result)
     start, close_up = figures.close_up_start(result), None
     if start is not None:
-        draw = partial(figures.draw_close_up, result=result, start=start)
-        close_up = _pictures(draw, len(figures.close_up_traces(result)))
-    timeline = partial(figures.draw_timeline, result=result)
+        shown = figures.with_airflow(result, signals)
+        draw = partial(figures.draw_close_up, result=result, shown=shown, start=start)
+        close_up = _pictures(draw, len(shown))
+    timeline = partial(figures.draw_timeline, result=result, signals=signals)
     return templates.get_template("page.html").render(
         result=result,
         recording=result.recording,
