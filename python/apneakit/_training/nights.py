@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .._core.screen import estimate_ahi
 from .._screening.inputs import Signals
@@ -15,6 +15,13 @@ from .examples import Example
 from .outcomes import Outcome, outcomes
 
 LeftOut = dict[str, Calibration]
+Origin = Literal["own", "ecg", "bundled"]
+
+
+class _Fit(NamedTuple):
+    curves: Calibrations
+    origin: Origin
+    left_out: tuple[LeftOut, LeftOut]
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,7 @@ class Calibrated:
     """The calibration for one choice of signals, and the nights that it is judged on."""
 
     calibrations: Calibrations
-    origin: Literal["own", "ecg", "bundled"]
+    origin: Origin
     """Whose nights it was fitted on: those with these signals, with ECG, or the bundled model's."""
     left_out: tuple[LeftOut, LeftOut]
     """The same two calibrations, fitted without each person."""
@@ -43,24 +50,30 @@ def calibrate(
     calibrated: dict[Signals, Calibrated] = {}
     for signals in scorers:
         staged = stages and signals != "spo2"
-        origin: Literal["own", "ecg", "bundled"] = "own"
-        whole = _scored(examples, signals, Calibrations(None, Calibration()))
-        if len({night.person for night in whole}) >= LEAST_PEOPLE:
-            recording, recording_left_out = fit_calibration(whole)
-            sleep, sleep_left_out = None, {}  # type: tuple[Calibration | None, LeftOut]
-            if staged:
-                asleep = _scored(examples, signals, Calibrations(Calibration(), Calibration()))
-                sleep, sleep_left_out = fit_calibration(asleep)
-            curves, left_out = Calibrations(sleep, recording), (sleep_left_out, recording_left_out)
-        elif (heart := calibrated.get("ecg")) and heart.origin == "own":
-            curves, origin, left_out = heart.calibrations, "ecg", heart.left_out
-        else:
-            curves, origin, left_out = _bundled(), "bundled", ({}, {})
-        curves = curves if staged else curves._replace(sleep=None)
-        calibrated[signals] = Calibrated(
-            curves, origin, left_out, outcomes(examples, signals, curves)
-        )
+        fit = _fitted(examples, signals, staged) or _borrowed(calibrated.get("ecg"))
+        curves = fit.curves if staged else fit.curves._replace(sleep=None)
+        judged = outcomes(examples, signals, curves)
+        calibrated[signals] = Calibrated(curves, fit.origin, fit.left_out, judged)
     return calibrated
+
+
+def _fitted(examples: Sequence[Example], signals: Signals, staged: bool) -> _Fit | None:
+    """From the nights with these signals, or None if too few people have a scored one."""
+    whole = _scored(examples, signals, Calibrations(None, Calibration()))
+    if len({night.person for night in whole}) < LEAST_PEOPLE:
+        return None
+    recording, recording_left_out = fit_calibration(whole)
+    if not staged:
+        return _Fit(Calibrations(None, recording), "own", ({}, recording_left_out))
+    asleep = _scored(examples, signals, Calibrations(Calibration(), Calibration()))
+    sleep, sleep_left_out = fit_calibration(asleep)
+    return _Fit(Calibrations(sleep, recording), "own", (sleep_left_out, recording_left_out))
+
+
+def _borrowed(heart: Calibrated | None) -> _Fit:
+    if heart and heart.origin == "own":
+        return _Fit(heart.calibrations, "ecg", heart.left_out)
+    return _Fit(_bundled(), "bundled", ({}, {}))
 
 
 def _scored(examples: Sequence[Example], signals: Signals, basis: Calibrations) -> list[Scored]:
