@@ -140,3 +140,13 @@ def test_broken_records(record, header, content, message):
 def test_a_table_beside_a_record_is_still_a_table(save, read):
     save("r 1 100 5\nr.dat 16", "r.hea")
     assert list(read("rr\n800\n900\n", "r.csv").beats) == [0, 0.8, 1.7]
+
+
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_header_saved_as_utf_16(record, read, encoding, mark):
+    header = f"{mark}r 1 100 3\r\nr_ecg.bin 16 1/µV 16 0 0 0 0 ECG\r\n".encode(encoding)
+    with pytest.raises(ak.InputError, match=r"lacks its signal file 'r_ecg\.bin'"):
+        record(header)
+    for night in (read(struct.pack("<3h", 5, -6, 1), "r_ecg.bin"), record(header)):
+        assert (list(night.ecg.values), night.ecg.unit) == ([5, -6, 1], "µV")

@@ -29,16 +29,20 @@ _CODE_PAGES = {"cp1251": "кислород|экг|сатурац|время", "g
 
 def encoding_of(head: bytes) -> str | None:
     """The encoding of a file that starts with `head`, or None if it is not text."""
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if encoding is None:
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
-            encoding = "utf-16-le" if odd > even else "utf-16-be"
-        else:
-            encoding = _eight_bit_encoding(head)
+    encoding = wide_encoding(head) or _eight_bit_encoding(head)
     text = head.decode(encoding, "replace").rstrip("\x00\x1a")
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", text[:4096]))
     return encoding if controls <= min(len(text), 4096) / 100 else None
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zero bytes of its ASCII. None if it is neither."""
+    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
 
 
 def _eight_bit_encoding(head: bytes) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .contents import UNDATED, decode_label
+from .text import wide_encoding
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RECORD = re.compile(
@@ -56,10 +57,16 @@ class Header:
     segments: list[tuple[str, int]] = field(default_factory=list)
 
 
-def read_header(path: Path) -> Header:
+def header_text(path: Path) -> str:
+    """A header's text, also where an editor saved it as UTF-16 or UTF-32."""
     with path.open("rb") as file:
-        text = decode_label(file.read(2**24)).lstrip("\ufeff")
-    stripped = (line.strip() for line in text.splitlines())
+        raw = file.read(2**24)
+    wide = wide_encoding(raw[:4096])
+    return (raw.decode(wide, "replace") if wide else decode_label(raw)).lstrip("\ufeff")
+
+
+def read_header(path: Path) -> Header:
+    stripped = (line.strip() for line in header_text(path).splitlines())
     lines = [line for line in stripped if line and not line.startswith("#")]
     if not lines:
         raise InputError(f"{path.name} is empty: copy the record's header again")

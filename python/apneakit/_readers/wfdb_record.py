@@ -13,7 +13,7 @@ from .._samples import Signal
 from .channels import choose
 from .contents import Annotation, Contents, Options, check_span, listing, unique
 from .wfdb_annotations import BEAT_CODES, Marks, read_marks
-from .wfdb_header import Header, beside, parse_start, read_header
+from .wfdb_header import Header, beside, header_text, parse_start, read_header
 from .wfdb_samples import read_segment
 
 # Beat annotators, the most trusted first.
@@ -40,7 +40,7 @@ def header_that_lists(path: Path) -> Path | None:
     # Listing the folder for each night would make a cohort's time grow with its square.
     for name in sorted(f"{path.name[:end]}.hea" for end in range(1, len(path.name) + 1)):
         is_there = os.path.isfile(header := path.with_name(name))  # noqa: PTH113 (long names)
-        if is_there and os.fsencode(path.name) in header.read_bytes().split():
+        if is_there and path.name in header_text(header).split():
             return header
     return None
 

@@ -59,7 +59,7 @@ def _read_table(opener: Opener, source: Source, options: Options) -> Contents:
     numbers = [*roles.channels, *filter(None, [roles.time, roles.date])]
     if not numbers:
         roles_by_values(roles, {}, layout, None, source.name)
-    columns = load_columns(opener, layout, numbers, roles.stamps, source.name)
+    columns = load_columns(opener, layout, numbers, roles.stamps, contents)
     fs = preamble.fs or options.fs
 
     find_time_by_values(roles, columns.numbers, layout.has_header)

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from ..._arrays import Floats
 from ..._errors import InputError
+from ..contents import Contents
 from ..text import Opener, tidy
 from .cells import to_number
+from .ending import is_cut_off
 from .layout import ONE_COLUMN, SPACES, Layout
 from .plain import find_cells
 from .stamps import Stamps
@@ -54,7 +56,7 @@ class Columns:
 
 
 def load_columns(
-    opener: Opener, layout: Layout, numbers: list[str], stamps: list[str], name: str
+    opener: Opener, layout: Layout, numbers: list[str], stamps: list[str], contents: Contents
 ) -> Columns:
     """Read the named columns. Of the `stamps`, the first date and the last time count."""
     index = {label: layout.names.index(label) for label in [*numbers, *stamps]}
@@ -62,13 +64,13 @@ def load_columns(
     grown = {label: array("d") for label in numbers}
     dates, clock, blank, wordy = array("d"), array("d"), bytearray(), bytearray()
     parser, unread = Stamps(), dict[str, tuple[int, str]]()
-    for block in _blocks(opener, layout):
+    for block in _blocks(opener, layout, contents):
         frame, spelled = _split(
             _encoded(block, layout),
             layout,
             [index[label] for label in numbers],
             [index[label] for label in stamps],
-            name,
+            contents.name,
         )
         has_text, has_number = np.zeros((2, len(frame)), bool)
         is_blank = np.full(len(frame), all(column.ndim == 1 for column in spelled))
@@ -117,7 +119,8 @@ def _first_known(columns: list[Floats]) -> Floats:
     return next((values for values in columns if not np.isnan(values).all()), columns[0])
 
 
-def _blocks(opener: Opener, layout: Layout) -> Iterator[str]:
+def _blocks(opener: Opener, layout: Layout, contents: Contents) -> Iterator[str]:
+    before = ""
     with opener() as file:
         for _ in layout.above:
             file.readline()
@@ -125,7 +128,14 @@ def _blocks(opener: Opener, layout: Layout) -> Iterator[str]:
             block += file.readline(_BLOCK)
             if '"' in block and block.count('"') % 2:
                 block += _rest_of_note(file)
-            yield tidy(block)
+            block = tidy(block)
+            if not block.endswith("\n"):
+                whole, end, last = block.rpartition("\n")
+                if is_cut_off(last, before + whole, layout):
+                    contents.warn(f"it was cut short, so its last row {last[-60:]!r} is left out")
+                    if not (block := whole + end):
+                        return
+            yield (before := block)
 
 
 def _rest_of_note(file: IO[str]) -> str:

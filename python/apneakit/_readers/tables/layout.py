@@ -31,7 +31,7 @@ class Layout:
 def find_layout(lines: list[str], name: str, options: Options) -> Layout:
     apple = is_apple(lines)
     separator = _separator(lines, name, options, apple)
-    rows = [_split(line, separator) for line in lines]
+    rows = [split_line(line, separator) for line in lines]
     filled = [row for row in rows if any(row)]
     if not filled:
         raise EmptyFileError(f"{name} is empty: export or copy it again")
@@ -71,7 +71,7 @@ def first_lines(opener: Opener, name: str) -> list[str]:
     return lines
 
 
-def _split(line: str, separator: str) -> Row:
+def split_line(line: str, separator: str) -> Row:
     if line.lstrip().startswith("#") and separator == SPACES:
         line = line.replace("#", " ", 1)
     line = line.replace("\t", " ") if separator == SPACES else line
@@ -92,7 +92,7 @@ def _separator(lines: list[str], name: str, options: Options, apple: bool) -> st
             return mark
     if sum(map(_is_spaced, tail)) > len(tail) / 2:
         return SPACES
-    if sum(len(_split(line, ",")) > 1 for line in tail) == 0:
+    if sum(len(split_line(line, ",")) > 1 for line in tail) == 0:
         return ONE_COLUMN
     if sum(bool(numeral(line.strip('"'))) for line in tail) < 0.9 * len(tail):
         return ","
@@ -100,7 +100,7 @@ def _separator(lines: list[str], name: str, options: Options, apple: bool) -> st
 
 
 def _is_spaced(line: str) -> bool:
-    cells = _split(line, SPACES)
+    cells = split_line(line, SPACES)
     return (
         len(cells) > 1
         and not numeral(line)
@@ -115,7 +115,7 @@ def _comma_is_in_numbers(lines: list[str], name: str, options: Options) -> bool:
     if first is None:
         return True  # only a title or a footer has a comma
     above = [line for line in lines[:first] if line.strip(", ") and not numeral(line)]
-    header = [cell for cell in _split(above[-1], ",") if cell] if above else []
+    header = [cell for cell in split_line(above[-1], ",") if cell] if above else []
     if options.decimal == "," or any(map(is_known, header)):
         return options.decimal == "," or ("," not in above[-1].rstrip(", "))
     rows = [line.strip().split(",") for line in lines if numeral(line)]
