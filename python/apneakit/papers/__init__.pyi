@@ -1,5 +1,6 @@
 from . import carey as carey
 from . import hassan as hassan
+from . import pan as pan
 from . import yang as yang
 from ._reproduce import reproduce as reproduce
 from ._result import Reproduction as Reproduction
