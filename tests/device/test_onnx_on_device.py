@@ -61,6 +61,17 @@ def test_float_layers_in_a_signed_qdq_model_are_named_and_the_cure_works(tmp_pat
     np.testing.assert_array_equal(cured, ak.load_model(path).run(x))
 
 
+def test_a_float_logit_near_zero_is_no_difference(tmp_path):
+    rng = np.random.default_rng(0)
+    weights, x = rng.normal(size=(300, 1)), rng.normal(size=(40, 300))
+    x[::2] -= x[::2] @ weights @ weights.T / (weights**2).sum()
+    builder = Builder()
+    builder.op("Gemm", builder.input([1, 300]), weights.astype(np.float32))
+    result = ak.verify(builder.save(tmp_path / "logit.onnx"), x.astype(np.float32))
+    assert (result.agrees, result.exact) == (True, False)
+    assert (result.differing_outputs, result.flips) == (0, 0)
+
+
 def test_networks_from_onnx_and_from_quantize_can_be_pickled(source, tmp_path):
     signed = ak.load_model(ort_quantize(source, tmp_path / "int8.onnx", X))
     for network in [ak.load_model(source), signed, ak.quantize(source, X)]:

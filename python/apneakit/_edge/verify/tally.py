@@ -9,7 +9,10 @@ from ..info import Array, LayerInfo, TensorInfo
 from ..network import Network
 
 FLOAT_TOLERANCE = 1e-4
-"""The order of a float sum is not specified: this share of a tensor's largest value is noise."""
+"""The order of a float sum is not specified: this share of a tensor's largest value is noise.
+
+The largest is taken over all inferences, since a lone logit may be near 0 in one of them.
+"""
 
 
 @dataclass
@@ -18,27 +21,29 @@ class Tally:
 
     values: int = 0
     differing: int = 0
-    beyond_noise: int = 0
     largest: float = 0.0
     """In steps, or in real units for floats."""
+    noise: float = 0.0
+    worst: float = 0.0
+    """Like `largest`, but infinite where the sizes differ."""
 
-    def add(self, ours: Array, theirs: Array) -> bool:
-        """Count one inference, and say whether it differs by more than float noise."""
+    def add(self, ours: Array, theirs: Array) -> float:
+        """Count one inference, and return its worst difference."""
         shared, missing = min(ours.size, theirs.size), abs(ours.size - theirs.size)
         self.values += shared + missing
         ours, theirs = ours.ravel()[:shared], theirs.ravel()[:shared]
         unequal = ours != theirs
-        noise = 0.0
-        if ours.dtype.kind == "f" and unequal.any():
+        if ours.dtype.kind == "f":
             unequal &= ~(np.isnan(ours) & np.isnan(theirs))
-            noise = FLOAT_TOLERANCE * np.abs(ours[np.isfinite(ours)]).max(initial=0)
+            peak = float(np.abs(ours[np.isfinite(ours)]).max(initial=0))
+            self.noise = max(self.noise, FLOAT_TOLERANCE * peak)
         gaps = np.abs(ours[unequal].astype(np.float64) - theirs[unequal])
         gaps[np.isnan(gaps)] = np.inf
-        beyond = missing + int(np.count_nonzero(gaps > noise))
+        largest = float(gaps.max(initial=0))
+        worst = np.inf if missing else largest
         self.differing += missing + gaps.size
-        self.beyond_noise += beyond
-        self.largest = max(self.largest, float(gaps.max(initial=0)))
-        return beyond > 0
+        self.largest, self.worst = max(self.largest, largest), max(self.worst, worst)
+        return worst
 
 
 class Comparison:
@@ -48,7 +53,9 @@ class Comparison:
         self.layers = [layer for layer in network._layers if layer.output.in_file]
         self.tensors = [layer.output for layer in self.layers]
         self.tallies = [Tally() for _ in self.layers]
-        self.differing_outputs = self.flips = 0
+        self._inferences = 0
+        # Each output that was not equal: its inference, tally and gap, and whether it flipped.
+        self._unequal: list[tuple[int, Tally, float, bool]] = []
         outputs = {tensor.id for tensor in network.outputs}
         self._boundaries = {
             tensor.id: _boundary(network, tensor) for tensor in self.tensors if tensor.id in outputs
@@ -60,20 +67,25 @@ class Comparison:
             self._add_one(own, other)
 
     def _add_one(self, ours: Sequence[Array], theirs: Sequence[Array]) -> None:
-        differs = flips = False
         for tensor, tally, own, other in zip(self.tensors, self.tallies, ours, theirs, strict=True):
-            if tally.add(own, other) and tensor.id in self._boundaries:
-                differs = True
+            if (gap := tally.add(own, other)) and tensor.id in self._boundaries:
                 mine, its = (
                     _decision(it, tensor, self._boundaries[tensor.id]) for it in (own, other)
                 )
-                flips |= not np.array_equal(mine, its)
-        self.differing_outputs += differs
-        self.flips += flips
+                self._unequal.append((self._inferences, tally, gap, not np.array_equal(mine, its)))
+        self._inferences += 1
+
+    @property
+    def differing_outputs(self) -> int:
+        return len({at for at, tally, gap, _ in self._unequal if gap > tally.noise})
+
+    @property
+    def flips(self) -> int:
+        return len({at for at, tally, gap, flip in self._unequal if flip and gap > tally.noise})
 
     def first_difference(self) -> tuple[LayerInfo, Tally] | None:
         pairs = zip(self.layers, self.tallies, strict=True)
-        return next((pair for pair in pairs if pair[1].beyond_noise), None)
+        return next(((layer, tally) for layer, tally in pairs if tally.worst > tally.noise), None)
 
 
 def _boundary(network: Network, output: TensorInfo) -> float:
