@@ -49,6 +49,7 @@ def server(files, monkeypatch, no_network):
         server.files, server.faults, server.asked = dict(files), {}, []
         server.url = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr(_fetch, "PHYSIONET", server.url)
+        monkeypatch.delenv("APNEAKIT_OFFLINE", raising=False)
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -74,6 +75,13 @@ def test_chosen_records_and_beats_only(server, tmp_path):
     assert not [name for name in server.asked if name.endswith(".dat") or name.startswith("c02")]
     with pytest.raises(ak.InputError, match=r"no record 'a99': choose from a01 c02$"):
         ak.datasets.fetch("apnea-ecg", tmp_path, records=["a99"])
+
+
+def test_offline_nothing_is_asked_for_or_written(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("APNEAKIT_OFFLINE", "1")
+    with pytest.raises(ak.InputError, match=r"APNEAKIT_OFFLINE is 1: unset it, or download it"):
+        ak.datasets.load("apnea-ecg", tmp_path, download=True)
+    assert not server.asked and not list(tmp_path.iterdir())
 
 
 def test_passing_faults_are_retried(server, tmp_path):

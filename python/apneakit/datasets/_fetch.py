@@ -1,6 +1,7 @@
 """Downloading databases from PhysioNet."""
 
 import logging
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -33,7 +34,8 @@ def fetch(
     """Download a database into `root`/`name`, and return the nights that are there.
 
     Each file is checked against PhysioNet's list of checksums. An intact file is not fetched
-    again, so a second call finishes an interrupted one.
+    again, so a second call finishes an interrupted one. With the environment variable
+    APNEAKIT_OFFLINE set to 1, it refuses at once.
 
     Args:
         name: The database.
@@ -50,6 +52,11 @@ def fetch(
         raise InputError(f"{database.name} is not on PhysioNet: {database.by_hand(root)}")
     if mirror is not None and not re.match(r"https?://[^/]", str(mirror)):
         raise InputError(f"mirror must be an http or https address, not {mirror!r}")
+    if os.environ.get("APNEAKIT_OFFLINE") == "1":
+        raise InputError(
+            f"{database.name} is not downloaded, because APNEAKIT_OFFLINE is 1: "
+            f"unset it, or {database.by_hand(root)}"
+        )
     url = f"{(mirror or PHYSIONET).rstrip('/')}/{database.name}/{VERSION}/"
     with progress_bar() as progress, _quiet_pooch():
         download = _Download(database, root, url, progress)
