@@ -1,23 +1,62 @@
 """Progress bars, which show in a terminal and in Jupyter and leave nothing in a log."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress, TaskID
 
 Item = TypeVar("Item")
 
 _QUIET_SECONDS = 2.0
+_REDRAW_SECONDS = 0.5
+
+
+class _NotebookProgress(Progress):
+    """Redraws one plain output, from the working thread, once the work has lasted a moment.
+
+    Rich's own display needs ipywidgets, and its thread makes nbconvert fail when bars are nested.
+    """
+
+    _output: Any = None
+    _due = math.inf
+
+    def start(self) -> None:
+        self._due = time.monotonic() + _REDRAW_SECONDS
+
+    def stop(self) -> None:
+        if self._output:
+            self._output.update({"text/plain": ""}, raw=True)
+
+    def refresh(self) -> None:
+        from IPython.display import display
+
+        if self.disable or time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + _REDRAW_SECONDS
+        table = self.make_tasks_table(self.tasks)
+        if self._output:
+            self._output.update(table)
+        else:
+            self._output = display(table, display_id=True)
+
+    def advance(self, task_id: TaskID, advance: float = 1) -> None:
+        self.update(task_id, advance=advance)
+
+    def update(self, task_id: TaskID, **changes: Any) -> None:
+        super().update(task_id, **changes | {"refresh": True})
 
 
 def progress_bar() -> Progress:
     """A bar on standard error that goes away when its work is done."""
     console = Console(stderr=True)
-    shown = console.is_terminal or (console.is_jupyter and _has_widgets())
+    if console.is_jupyter:
+        return _NotebookProgress(console=console, auto_refresh=False)
+    shown = console.is_terminal
     return Progress(console=console, transient=True, redirect_stdout=False, disable=not shown)
 
 
@@ -44,9 +83,3 @@ def late_progress(title: str) -> Iterator[Callable[[int, int], None]]:
                 open_bar()(done, steps)
 
         yield report
-
-
-def _has_widgets() -> bool:
-    from importlib.util import find_spec
-
-    return find_spec("ipywidgets") is not None
