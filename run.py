@@ -4,6 +4,7 @@ demo        screen a simulated night
 test        run the Rust and Python tests
 lint        run rustfmt, clippy, rustdoc, ruff, mypy and stubtest
 benchmarks  measure everything beside its peer, and write docs/benchmarks.md
+notebooks   run the notebooks, and store them with their outputs
 """
 
 import os
@@ -15,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EVERYTHING = [".[cluster,parquet,torch,verify]", "--group", "test", "--group", "lint"]
+EVERYTHING = [".[cluster,notebooks,parquet,torch,verify]", "--group", "test", "--group", "lint"]
 
 
 def call(*command: str | Path, **variables: str) -> None:
@@ -69,7 +70,12 @@ def benchmarks() -> None:
     python("benchmarks/run_all.py")
 
 
-TASKS = {task.__name__: task for task in (demo, test, lint, benchmarks)}
+def notebooks() -> None:
+    install(*EVERYTHING)
+    python("scripts/store_notebooks.py")
+
+
+TASKS = {task.__name__: task for task in (demo, test, lint, benchmarks, notebooks)}
 
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1] not in TASKS:
