@@ -10,8 +10,9 @@ import pytest
 from sklearn.preprocessing import StandardScaler
 
 import apneakit as ak
-from support import need_data, need_module, tflite
+from support import need_data, need_module
 from support.carey import table, text_of
+from support.saved import check_saved, typical
 
 torch = need_module("torch")
 carey = ak.papers.carey
@@ -102,14 +103,8 @@ def test_each_saved_network_gives_the_same_bits_under_tflm(on_a_table, tmp_path)
     assert len(saved) == 5
     for entry in saved:
         network = on_a_table.networks[entry["name"]]
-        runtime = tflite.Tflm((tmp_path / entry["file"]).read_bytes())
-        loaded, tensor = ak.load_model(tmp_path / entry["file"]), network.inputs[0]
-        stored = np.clip(np.round(x / tensor.scale) + tensor.zero_point, -128, 127).astype(np.int8)
-        for row in stored[:, None]:
-            theirs = runtime(row)
-            np.testing.assert_array_equal(theirs[runtime.graph.outputs[0]], network.run(row))
-            for number, ours in tflite.traced_by_number(loaded, row).items():
-                np.testing.assert_array_equal(ours, theirs[number])
+        check_saved(network, tmp_path / "again.tflite", typical(network, x))
+        loaded = ak.load_model(tmp_path / entry["file"])
         probability = loaded.predict(x)[:, 0]
         assert 0 <= probability.min() <= probability.max() <= 1
         np.testing.assert_array_equal(probability > 0.5, y)

@@ -31,6 +31,10 @@ def workbook():
     return content.getvalue()
 
 
+def with_header(name):
+    return text_of([[*map(name, range(2500)), "Target"], *ROWS[1:]])
+
+
 def changed(row, column, cell):
     rows = [it.copy() for it in ROWS]
     rows[row][column] = cell
@@ -48,10 +52,11 @@ SAME = {
     "whole lines in quotes": lambda: "".join(f'"{line}"\n' for line in TEXT.splitlines()),
     "an index": FRAME.to_csv,
     "an index, saved twice": lambda: FRAME.reset_index(names="Unnamed: 0").to_csv(),
-    "R's names": lambda: FRAME.rename(
-        columns=dict(enumerate(f"V{k + 1}" for k in range(2500)))
-    ).to_csv(),
+    "R's names": lambda: with_header(lambda it: f"V{it + 1}"),
     "columns sorted as text": lambda: FRAME[sorted(FRAME, key=str, reverse=True)].to_csv(),
+    "a header with exponents": lambda: with_header("{:.3E}".format),
+    "a header with thousands": lambda: with_header(lambda it: f"{it:,}".replace(",", ".")),
+    "full-width letters": lambda: TEXT.replace("Normal", "\uff2eormal"),
     "no header": lambda: text_of(ROWS[1:]),
     "title, blanks and footer": lambda: f"ECG, 2026\n\n{TEXT}{',' * 2500}\nExported today\n",
     "a title that says target": lambda: f"Target: apnea\n{TEXT}",

@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -123,7 +124,7 @@ def _segments(rows: Iterator[tuple[str, Cells]], name: str) -> Segments:
 
 
 def _word(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell).lower()
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell)).lower()
 
 
 def _is_header(cells: Cells) -> bool:
@@ -132,19 +133,25 @@ def _is_header(cells: Cells) -> bool:
 
 def _named_columns(header: Cells, where: str) -> _Columns:
     """The samples are the numbered columns, in the order of their numbers."""
-    words = [_word(re.sub(r"[.,]0+\s*$", "", cell)) for cell in header]
-    numbered = sorted(
-        (int(match[1]), column)
-        for column, word in enumerate(words)
-        if not word.startswith("unnamed") and (match := re.fullmatch(r"\D*(\d{1,6})", word))
-    )
+    words = list(map(_word, header))
     if (targets := words.count("target")) != 1:
         raise InputError(f"{where} has {targets} columns named Target, not one: {_LAYOUT}")
+    for decimal in ".,":  # a spreadsheet formats the header as it does the samples
+        numbers = [_column_number(name, decimal) for name in header]
+        numbered = sorted((it, column) for column, it in enumerate(numbers) if it is not None)
+        if [number - numbered[0][0] for number, _ in numbered] == list(range(LENGTH)):
+            return _Columns([column for _, column in numbered], words.index("target"), len(header))
     if len(numbered) != LENGTH:
         raise InputError(f"{where} names {len(numbered):,} numbered columns: {_LAYOUT}")
-    if [number - numbered[0][0] for number, _ in numbered] != list(range(LENGTH)):
-        raise InputError(f"{where} skips or repeats a column's number: number them from 0 to 2499")
-    return _Columns([column for _, column in numbered], words.index("target"), len(header))
+    raise InputError(f"{where} skips or repeats a column's number: number them from 0 to 2499")
+
+
+def _column_number(name: str, decimal: str) -> float | None:
+    """The 7 of "7", "7.0", "V7" or "ecg_7"."""
+    if numeral(name):
+        return to_number(name, decimal)
+    match = re.fullmatch(r"(?!unnamed)\D*(\d{1,6})", _word(name))
+    return float(match[1]) if match else None
 
 
 def _unnamed_columns(cells: Cells, where: str) -> _Columns:
