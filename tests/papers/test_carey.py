@@ -39,7 +39,7 @@ def on_a_table(tmp_path_factory):
     """A reproduction on a made-up table whose classes differ in level, found by its name."""
     folder = tmp_path_factory.mktemp("carey")
     (folder / "ecg_sleep_apnea_dataset.csv").write_text(text_of(table(92)[2]))
-    return experiments.run(experiments.Schedule(12, 0, 2, timed_runs=10), folder, seed=0)
+    return experiments.run(experiments.Schedule(12, 0, 2, timed_rounds=1), folder, seed=0)
 
 
 def test_the_networks_have_the_reports_parameters():
@@ -157,7 +157,7 @@ def test_a_real_ecg_is_used_where_there_is_one():
 
 
 def test_the_reproduction_on_apnea_ecg_names_its_data_and_splits_by_person(nights):
-    schedule = experiments.Schedule(1, 60, 2, timed_runs=10)
+    schedule = experiments.Schedule(1, 60, 2, timed_rounds=1)
     result = experiments.run(schedule, need_data("apnea-ecg"), seed=0)
     drawn = nights["a01"].recording.ecg is None
     for frame in result.tables.values():

@@ -182,7 +182,8 @@ def _correct_widths(layer: Any, before: Any) -> None:
     if isinstance(layer, torch.nn.PReLU):
         layer.num_parameters = len(layer.weight)
     elif isinstance(layer, PER_CHANNEL):
-        if (sized := layer.running_mean if weight is None else weight) is not None:
+        sized: Any = layer.running_mean if weight is None else weight
+        if sized is not None:
             layer.num_features = len(sized)
     elif weight is None or weight.shape == before.weight.shape:
         return

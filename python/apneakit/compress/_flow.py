@@ -223,11 +223,12 @@ class _Call(NamedTuple):
     def axes(self) -> list[int]:
         """The axes of the first input that the function works along, counted from the end."""
         name, rank = self.name, self.inputs[0].ndim
-        second = self.args[1] if len(self.args) > 1 else None
+        second: Any = self.args[1] if len(self.args) > 1 else None
         if "pool" in name and "unpool" not in name:
             return list(range(-int(name.partition("pool")[2][0]), 0))
         if name == "pad":
-            return [-1 - at // 2 for at, it in enumerate(self.kwargs.get("pad", second)) if it]
+            widths: Any = self.kwargs.get("pad", second)
+            return [-1 - at // 2 for at, width in enumerate(widths) if width]
         if name in ("interpolate", "instance_norm"):
             return list(range(2 - rank, 0))
         axes = self.kwargs.get("dim", self.kwargs.get("axis", second))

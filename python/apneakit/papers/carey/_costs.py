@@ -25,10 +25,15 @@ def cost_rows(
     models: Mapping[str, torch.nn.Module],
     networks: Mapping[str, Network],
     x: NDArray[np.float32],
-    runs: int,
+    rounds: int,
     label: str,
 ) -> list[Row]:
     """The report keeps its input scaling outside its files, so these rows do unless they say."""
+    timed = {}
+    for name in (PRUNED, REPORTS):
+        timed[f"{name}, int8"] = _bare(models[name], x)
+        timed[f"{name}, int8, {_WHOLE}"] = networks[name]
+    latency = latencies(timed, x[:1], rounds)
     rows = []
 
     def add(system: str, metric: str, ours: float, paper: float = math.nan, note: str = "") -> None:
@@ -40,8 +45,8 @@ def cost_rows(
         (PRUNED, 11_041, 78.78, 19.46, math.nan),
         (REPORTS, 1_009, math.nan, 9.65, 0.3713),
     ):
-        bare, int8 = _bare(models[name], x), f"{name}, int8"
-        floats, file = size(models[name].layers), size(bare)
+        int8, whole = f"{name}, int8", f"{name}, int8, {_WHOLE}"
+        floats, file = size(models[name].layers), size(timed[int8])
         add(name, "parameters", floats.parameters, parameters)
         if name == PRUNED:
             add(name, "parameters that are not zero", floats.nonzero or 0)
@@ -50,9 +55,9 @@ def cost_rows(
         add(int8, "size, KB", file.bytes / 1024, int8_kilobytes)
         add(int8, "zipped, KB", file.gzipped_bytes / 1024)
         prose = "the report's text says 0.22" if name == REPORTS else ""
-        add(int8, "latency, ms", 1000 * latency(bare, x[:1], runs), milliseconds, prose)
-        add(f"{int8}, {_WHOLE}", "size, KB", size(networks[name]).bytes / 1024)
-        add(f"{int8}, {_WHOLE}", "latency, ms", 1000 * latency(networks[name], x[:1], runs))
+        add(int8, "latency, ms", latency[int8], milliseconds, prose)
+        add(whole, "size, KB", size(timed[whole]).bytes / 1024)
+        add(whole, "latency, ms", latency[whole])
     return rows
 
 
@@ -61,15 +66,19 @@ def _bare(model: torch.nn.Module, x: NDArray[np.float32]) -> Network:
     return quantize(layers, predict(scaling, x))
 
 
-def latency(network: Network, segment: NDArray[np.float32], runs: int) -> float:
-    """The least seconds of this thread's CPU time for one segment, from floats to a probability."""
-    least, done = math.inf, 0
-    while done < runs:
-        start = last = time.thread_time()
-        count = ticks = 0
-        while ticks < _LEAST_TICKS:
-            network.predict(segment)
-            now = time.thread_time()
-            count, ticks, last = count + 1, ticks + (now > last), now
-        least, done = min(least, (last - start) / count), done + count
+def latencies(
+    networks: Mapping[str, Network], segment: NDArray[np.float32], rounds: int
+) -> dict[str, float]:
+    """Each network's least milliseconds of this thread's CPU time, from floats to a probability."""
+    least = dict.fromkeys(networks, math.inf)
+    # In turns, so that each one meets the quiet moments of a busy machine.
+    for _ in range(rounds):
+        for name, network in networks.items():
+            start = last = time.thread_time()
+            runs = ticks = 0
+            while ticks < _LEAST_TICKS:
+                network.predict(segment)
+                now = time.thread_time()
+                runs, ticks, last = runs + 1, ticks + (now > last), now
+            least[name] = min(least[name], 1000 * (last - start) / runs)
     return least

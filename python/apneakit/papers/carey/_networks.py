@@ -52,7 +52,7 @@ class _Scaled(torch.nn.Module):
                 if isinstance(layer, nn.Conv2d | nn.Linear):  # as Keras starts them
                     nn.init.xavier_uniform_(layer.weight)
                     nn.init.zeros_(layer.bias)  # type: ignore[arg-type]
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)
 
     def _layers(self) -> list[torch.nn.Module]:
         raise NotImplementedError

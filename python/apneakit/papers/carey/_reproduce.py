@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ..._errors import InputError
+from ..._fitting import torch
 from ..._hrv import hrv_features
 from ...compress import distill
 from ...datasets._catalog import data_root
@@ -35,11 +36,11 @@ class Schedule:
     segments: int
     folds: int
     most_from_file: int | None = None
-    timed_runs: int = 2000
+    timed_rounds: int = 400
 
 
 FULL = Schedule(epochs=20, segments=2660, folds=2)
-QUICK = Schedule(epochs=4, segments=640, folds=2, most_from_file=1330, timed_runs=200)
+QUICK = Schedule(epochs=4, segments=640, folds=2, most_from_file=1330, timed_rounds=50)
 
 FILE_NAME = "ecg_sleep_apnea_dataset.csv"
 
@@ -73,7 +74,8 @@ class _Trial:
         self._data = data
         x, y, _ = data.segments.take(rows)
         held_out = None if validation is None else data.segments.take(validation)[:2]
-        self.models, self.histories = {}, {}
+        self.models: dict[str, torch.nn.Module] = {}
+        self.histories = {}
         for name, kind, length, sparsity in (
             (BASELINE, Baseline, epochs + epochs // 4, 0.0),
             (UNPRUNED, CNN, epochs, 0.0),
@@ -83,14 +85,14 @@ class _Trial:
             self.histories[name] = train(
                 model, x, y, epochs=length, sparsity=sparsity, validation=held_out, seed=seed
             )
-        for name, soften in ((REPORTS, "probabilities"), (LOGITS, "logits")):
+        for name in (REPORTS, LOGITS):
             self.models[name] = distill(
                 Student(x, seed=seed),
                 self.models[PRUNED],
                 x,
                 y,
                 epochs=epochs,
-                soften=soften,
+                soften="logits" if name == LOGITS else "probabilities",
                 batch_size=BATCH,
                 seed=seed,
             )
@@ -134,7 +136,7 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
     }
     tests = {"random segments": at_random[PRUNED]}
     tests |= {"by person": by_person[PRUNED]} if folds else {}
-    costs = cost_rows(trial.models, trial.networks, x[training], schedule.timed_runs, found.label)
+    costs = cost_rows(trial.models, trial.networks, x[training], schedule.timed_rounds, found.label)
     return Reproduction(
         "carey",
         [
