@@ -16,6 +16,8 @@ from ._edr import edr_features as edr_features
 from ._errors import InputError as InputError
 from ._events import respiratory_events as respiratory_events
 from ._hrv import hrv_features as hrv_features
+from ._monitor.monitor import Decision as Decision
+from ._monitor.monitor import Monitor as Monitor
 from ._readers import read as read
 from ._recording import Recording as Recording
 from ._recording import Signal as Signal

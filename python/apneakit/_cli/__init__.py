@@ -10,6 +10,7 @@ from .console import BAD_INPUT, print_error
 from .energy import energy
 from .export import export
 from .fetch import fetch
+from .monitor import monitor
 from .quantize import quantize
 from .reproduce import reproduce
 from .screen import screen
@@ -18,6 +19,7 @@ from .verify import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(screen)
+app.command()(monitor)
 app.command()(train)
 app.command()(fetch)
 app.command()(quantize)

@@ -44,6 +44,34 @@ def model_card(signals: Signals, calibrated: Calibrated, provenance: Provenance)
     exact = [it for it in scored if not it.example.night.ahi_is_rough]
     grades = _grouped(exact, lambda outcome: _grade(outcome.example.night.ahi))
     by_night = _grouped(scored, _night_group) | {"all with an exact AHI": exact}
+    return (
+        card_templates()
+        .get_template("card.md")
+        .render(
+            signals=signals,
+            words=SIGNAL_WORDS[signals],
+            provenance=provenance,
+            calibrated=calibrated,
+            disclaimer=DISCLAIMER,
+            credits=DATABASES,
+            overall=_minutes(everyone),
+            night_counts={name: len(group) for name, group in databases.items()},
+            minutes={name: _minutes(group) for name, group in databases.items()},
+            nights={
+                name: _nights(group, calibrated)
+                for name, group in by_night.items()
+                if len(group) >= LEAST_NIGHTS
+            },
+            few_nights=[(it.example.night, calibrated.estimate(it)) for it in exact],
+            grades={it: _grade_row(grades[it], calibrated) for it in SEVERITIES if it in grades},
+            stages=_each(databases | {"all": everyone}, _stage_agreement),
+            events=_each(databases, _event_agreement),
+        )
+    )
+
+
+def card_templates() -> Environment:
+    """The cards' templates, with their filters."""
     templates = Environment(
         loader=PackageLoader(__package__, "."),
         undefined=StrictUndefined,
@@ -53,26 +81,7 @@ def model_card(signals: Signals, calibrated: Calibrated, provenance: Provenance)
     templates.filters["text"] = lambda name: re.sub(r"[^\w .,()-]", "_", name)
     templates.filters["share"] = lambda share: "-" if math.isnan(share) else f"{share:.1%}"
     templates.filters["fixed"] = lambda x, digits: "-" if math.isnan(x) else f"{x:.{digits}f}"
-    return templates.get_template("card.md").render(
-        signals=signals,
-        words=SIGNAL_WORDS[signals],
-        provenance=provenance,
-        calibrated=calibrated,
-        disclaimer=DISCLAIMER,
-        credits=DATABASES,
-        overall=_minutes(everyone),
-        night_counts={name: len(group) for name, group in databases.items()},
-        minutes={name: _minutes(group) for name, group in databases.items()},
-        nights={
-            name: _nights(group, calibrated)
-            for name, group in by_night.items()
-            if len(group) >= LEAST_NIGHTS
-        },
-        few_nights=[(it.example.night, calibrated.estimate(it)) for it in exact],
-        grades={it: _grade_row(grades[it], calibrated) for it in SEVERITIES if it in grades},
-        stages=_each(databases | {"all": everyone}, _stage_agreement),
-        events=_each(databases, _event_agreement),
-    )
+    return templates
 
 
 def _grouped(

@@ -50,7 +50,7 @@ def train(
         The model card, in Markdown, for each of "ecg", "spo2" and "both" that the model screens.
     """
     file = as_path(path)
-    _check_options(file, signals, folds, seed)
+    check_options(file, signals, folds, seed)
     if networks:
         # What is missing must show now, and not after the first network has been trained.
         import_extra("torch", "torch")
@@ -105,7 +105,7 @@ def _fit(
         recipe.add_apnea_blend(draft, signals, learners)
 
 
-def _check_options(file: Path, signals: str, folds: int, seed: int) -> None:
+def check_options(file: Path, signals: str, folds: int, seed: int) -> None:
     check_signals(signals)
     as_count(folds, "folds", 2)
     as_count(seed, "seed", 0, 2**20 - 1)

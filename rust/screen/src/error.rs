@@ -28,6 +28,9 @@ pub enum Error {
     /// A model is damaged, or does not fit the request.
     #[error("{0}")]
     Model(String),
+    /// A monitor was given what it does not take.
+    #[error("{0}")]
+    Input(String),
 }
 
 impl Error {

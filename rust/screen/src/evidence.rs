@@ -32,7 +32,7 @@ pub struct Column {
 
 /// Features that are computed together.
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Family {
+pub(crate) enum Family {
     Heart(Group),
     Oxygen,
 }
@@ -46,15 +46,23 @@ impl Family {
     }
 
     /// The family and the window that a name such as `sdnn@300` asks for.
-    fn of(name: &str) -> Option<(Self, u32)> {
-        let (feature, window) = name.split_once('@')?;
-        let window = window.parse().ok().filter(|&it| it <= LONGEST_WINDOW)?;
+    pub(crate) fn of(name: &str) -> Option<(Self, u32)> {
+        let (feature, window) = split_name(name)?;
         let mut families = Group::ALL
             .map(Self::Heart)
             .into_iter()
             .chain([Self::Oxygen]);
         Some((families.find(|it| it.names().contains(&feature))?, window))
     }
+}
+
+/// The feature and the seconds in a name such as `sdnn@300`.
+pub(crate) fn split_name(name: &str) -> Option<(&str, u32)> {
+    let (feature, window) = name.split_once('@')?;
+    Some((
+        feature,
+        window.parse().ok().filter(|&it| it <= LONGEST_WINDOW)?,
+    ))
 }
 
 /// The series of one night. Features are computed when a column first asks for them.

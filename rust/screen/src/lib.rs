@@ -2,6 +2,7 @@
 //!
 //! A [`Night`] holds the cleaned signals, and its [`Evidence`] the series that are made from them,
 //! one value a minute. A [`Model`] adds log odds to the evidence, and sums up in a [`Screening`].
+//! A [`monitor::Monitor`] judges a stream as it arrives: see `cargo run --example monitor`.
 //!
 //! ```
 //! use apneakit_screen::{Evidence, Model, Night, Severity};
@@ -25,6 +26,7 @@ mod events;
 mod evidence;
 mod mend;
 mod model;
+pub mod monitor;
 mod network;
 mod night;
 mod screening;

@@ -37,6 +37,10 @@ impl Model {
     /// Loads a model file's bytes. Nothing in them is run as code.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let (description, blobs) = container::unpack(bytes)?;
+        if crate::monitor::version_of(description).is_some() {
+            let cause = "this model is a monitor's: use it with `apneakit monitor`";
+            return Err(Error::Model(cause.into()));
+        }
         let manifest: Manifest = serde_json::from_slice(description).map_err(Error::damaged)?;
         let sound = |it: &Calibrations| {
             it.sleep

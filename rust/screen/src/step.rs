@@ -132,7 +132,7 @@ impl Step {
     }
 }
 
-fn weigh(weights: &[f64], table: &[f32]) -> Vec<f64> {
+pub(crate) fn weigh(weights: &[f64], table: &[f32]) -> Vec<f64> {
     let width = weights.len() - 1;
     let sum = |row: &[f32]| {
         let known = row.iter().zip(weights).filter(|(value, _)| !value.is_nan());

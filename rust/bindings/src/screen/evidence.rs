@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::guard::{detached, guarded, input_error};
 
-type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+pub(super) type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(module = "apneakit._core.screen")]
 pub struct Evidence(pub(super) screen::Evidence);
@@ -14,6 +14,15 @@ pub struct Evidence(pub(super) screen::Evidence);
 fn source(name: &str) -> PyResult<Source> {
     let found = Source::ALL.into_iter().find(|it| it.name() == name);
     found.ok_or_else(|| input_error(format!("there is no signal {name:?}")))
+}
+
+pub(super) fn column((name, scaled, first, last): (String, bool, i32, i32)) -> Column {
+    Column {
+        name,
+        scaled,
+        first,
+        last,
+    }
 }
 
 #[pymethods]
@@ -59,12 +68,6 @@ impl Evidence {
         py: Python<'py>,
         columns: Vec<(String, bool, i32, i32)>,
     ) -> PyResult<Vector<'py, f32>> {
-        let column = |(name, scaled, first, last)| Column {
-            name,
-            scaled,
-            first,
-            last,
-        };
         let columns: Vec<Column> = columns.into_iter().map(column).collect();
         Ok(detached(py, || self.0.table(&columns))?.into_pyarray(py))
     }

@@ -1,0 +1,1 @@
+"""The streaming monitor, and what feeds it."""

@@ -1,0 +1,125 @@
+"""Tables as people pipe them."""
+
+import numpy as np
+import pytest
+
+import apneakit as ak
+from apneakit._monitor.pipe import PipeReader
+from apneakit._readers.contents import Options
+
+VALUES = np.random.default_rng(0).normal(0, 1, 1000).round(3)
+INTERVALS = np.random.default_rng(0).integers(800, 1100, 50)
+
+
+def read(text, size=1 << 16, **options):
+    data, reader = (
+        text if isinstance(text, bytes) else text.encode(),
+        PipeReader(Options(**options)),
+    )
+    pieces = [it for at in range(0, len(data), size) for it in reader.take(data[at : at + size])]
+    pieces += reader.take(b"", last=True)
+    return np.concatenate([piece.values for piece in pieces]), pieces[0].fs
+
+
+def rows(spell, head="", end="\n"):
+    return head + end.join(spell(index, value) for index, value in enumerate(VALUES))
+
+
+LAYOUTS = {
+    "bare": (rows(lambda k, x: f"{x}"), {"fs": 250}),
+    "header and CRLF": (rows(lambda k, x: f"{x}", "ECG\r\n", "\r\n") + "\r\n", {"fs": 250}),
+    "any header": (rows(lambda k, x: f" {x} ", "value\n"), {"fs": 250}),
+    "CR CR LF": (rows(lambda k, x: f"{x}", end="\r\r\n"), {"fs": 250}),
+    "CR": (rows(lambda k, x: f"{x}", end="\r"), {"fs": 250}),
+    "blank lines": (rows(lambda k, x: f"{x}", "\n\n", "\n\n"), {"fs": 250}),
+    "rate in a comment": (rows(lambda k, x: f"{x}", "\ufeff# fs = 250\necg\n"), {}),
+    "UTF-16": (rows(lambda k, x: f"{x}", "ecg\r\n", "\r\n").encode("utf-16"), {"fs": 250}),
+    "seconds": (rows(lambda k, x: f"{k / 250},{x}", "time,ecg\n"), {}),
+    "no header": (rows(lambda k, x: f"{k / 250:.3f} {x}"), {}),
+    "no header, with fs": (rows(lambda k, x: f"{k * 4}\t{x}"), {"fs": 250}),
+    "Unix milliseconds": (rows(lambda k, x: f"{1700000000000 + 4 * k},{x}", "timestamp,ECG\n"), {}),
+    "counter": (rows(lambda k, x: f"{k},{x}", "sample,ecg\n"), {"fs": 250}),
+    "decimal comma": (rows(lambda k, x: f"{k / 250};{x}".replace(".", ","), "Zeit;EKG\n"), {}),
+    "chosen column": (rows(lambda k, x: f"{k % 7},{x}", "a,b\n"), {"fs": 250, "ecg": "b"}),
+    "packets": (rows(lambda k, x: f"{k // 50 * 0.2:.1f},{x}", "time (s),ecg\n"), {"fs": 250}),
+    "midnight": (
+        rows(lambda k, x: f"{np.datetime64('2030-01-01T23:59:59.500') + 4 * k},{x}", "time,ecg\n"),
+        {},
+    ),
+    "second header": (
+        rows(lambda k, x: "# again\ntime,ecg\n" * (k == 600) + f"{k / 250},{x}", "time,ecg\n"),
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("size", [7, 1 << 16])
+def test_each_layout_gives_the_samples_and_the_rate(layout, size):
+    text, options = LAYOUTS[layout]
+    values, fs = read(text, size, **options)
+    assert (values.tolist(), fs) == (VALUES.tolist(), 250)
+
+
+def test_rounded_times_give_the_whole_rate_and_no_gaps():
+    values, fs = read(rows(lambda k, x: f"{k / 360:.3f},{x}", "time,ecg\n"))
+    assert (len(values), fs) == (1000, 360)
+
+
+@pytest.mark.parametrize("size", [5, 1 << 16])
+def test_missing_samples_keep_their_place_as_in_a_file(tmp_path, size):
+    lines = [f"{x}" for x in VALUES]
+    lines[400:404], lines[500:520] = ["nan", "NaN", "--", "n/a"], [""] * 20
+    (file := tmp_path / "ecg.csv").write_text("\n".join(["ecg", *lines]))
+    values, _ = read(file.read_bytes(), size, fs=250)
+    np.testing.assert_array_equal(values, ak.read(file, fs=250).ecg.values)
+    assert np.isnan(values).sum() == 24
+
+
+@pytest.mark.parametrize("at", [100, 700])
+def test_a_gap_in_the_times_is_missing_signal(at):
+    values, _ = read(rows(lambda k, x: f"{k / 250 + 10 * (k >= at):.3f},{x}", "time,ecg\n"), 99)
+    np.testing.assert_array_equal(values, np.insert(VALUES, at, np.full(2500, np.nan)))
+
+
+def test_other_text_is_missing_with_a_warning():
+    with pytest.warns(UserWarning, match="LEAD OFF"):
+        values, _ = read(rows(lambda k, x: "LEAD OFF" if k == 500 else f"{x}"), fs=250)
+    assert np.flatnonzero(np.isnan(values)).tolist() == [500]
+
+
+@pytest.mark.parametrize(
+    ("head", "unit", "options"), [("RR (ms)\n", 1, {}), ("rr\n", 1e-3, {}), ("", 1, {"rr": "1"})]
+)
+def test_intervals_add_up_to_beats(head, unit, options):
+    beats, fs = read(head + "\n".join(f"{unit * it:g}" for it in INTERVALS), 3, **options)
+    assert fs is None
+    assert beats == pytest.approx(np.cumsum([0, *INTERVALS]) / 1000)
+
+
+def test_a_straps_times_show_its_gaps():
+    ends = np.cumsum(INTERVALS) / 1000 + 60 * (np.arange(50) >= 30)
+    beats, _ = read(
+        "time,rr\n" + "\n".join(f"{t},{x}" for t, x in zip(ends, INTERVALS, strict=True))
+    )
+    assert beats[1:] == pytest.approx(ends)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("", {}, "empty"),
+        ("ecg\n", {"fs": 250}, "no rows"),
+        (LAYOUTS["bare"][0], {}, "--fs"),
+        (LAYOUTS["seconds"][0], {"ecg": "II"}, "no channel 'II'"),
+        (LAYOUTS["seconds"][0].replace("time", "time (s)"), {"fs": 100}, "250 Hz, not at 100"),
+        (LAYOUTS["chosen column"][0], {"fs": 250}, "--ecg"),
+        (rows(lambda k, x: "97", "SpO2\n"), {"fs": 250}, "no clear column"),
+        (LAYOUTS["seconds"][0] + "\n1e9,0", {}, "14 days"),
+        (bytes(range(14, 250)) * 100, {"fs": 250}, "not text"),
+    ],
+    ids=range(9),
+)
+def test_what_cannot_be_read_is_named(text, options, message):
+    with pytest.raises(ak.InputError, match=message):
+        read(text, **options)
