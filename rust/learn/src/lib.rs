@@ -3,6 +3,7 @@
 //! Features are row-major `f32`, and classes are numbered from zero. Training runs on the current
 //! rayon pool, and one seed gives one model whatever its size. Prediction runs on the calling
 //! thread. The parameter structs also implement linfa's `Fit`: see [`Labelled`].
+//! `cargo run --example classify` trains, saves and tests two models.
 //!
 //! ```
 //! use apneakit_learn::{BoostingParams, Classifier, Job, Matrix, TrainingSet, TreeEnsemble};

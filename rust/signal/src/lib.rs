@@ -1,4 +1,6 @@
 //! Filters, QRS detection, respiration, heart-rate variability and oximetry.
+//!
+//! `cargo run --example heart_rate` goes from an ECG to its beats and their variability.
 
 pub mod contamination;
 pub mod edr;
