@@ -134,7 +134,7 @@ def test_the_live_view_follows_the_state_and_keeps_names_as_text():
         return console.file.getvalue()
 
     with view:
-        assert "warming up" in panel() and "[red] [2J.edf" in panel()
+        assert "warming up" in panel() and r"[red]\x1b[2J.edf" in panel()
         view.begin(monitor)
         view.show(monitor.push_beats(calm_beats(300)))
         assert " normal " in panel().splitlines()[1] and "bpm" in panel()

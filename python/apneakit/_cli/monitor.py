@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._errors import InputError
+from .console import INTERRUPTED
 
 if TYPE_CHECKING:
     from .._monitor.feeds import Piece
     from .._monitor.monitor import Monitor
     from .monitor_views import View
 
-INTERRUPTED = 130
 # The seconds of a recording in one piece: at least, as a share of the speed, and at most.
 PIECE_SECONDS = (0.2, 0.1, 600.0)
 

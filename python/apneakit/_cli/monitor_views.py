@@ -15,8 +15,8 @@ from rich.text import Text
 
 from .._monitor.monitor import Decision, Monitor
 from .._screening.result import DISCLAIMER
-from .console import print_json
-from .screen import STRIP, STRIP_WIDTH
+from .console import print_json, shown
+from .summary import STRIP, STRIP_WIDTH
 
 WORDS = {"warming_up": "warming up", "normal": "normal", "apnea": "APNEA", "lost": "SIGNAL LOST"}
 COLOURS = {"warming_up": "cyan", "normal": "green", "apnea": "red", "lost": "yellow"}
@@ -26,7 +26,7 @@ class View:
     """Keeps count of what it is shown, and prints it as plain lines."""
 
     def __init__(self, name: str) -> None:
-        self.name = "standard input" if name == "-" else _printable(name)
+        self.name = "standard input" if name == "-" else shown(name)
         self.monitor: Monitor | None = None
         self.latest = Decision(0.0, "warming_up", math.nan, False, False, 0.0, math.nan, 0.0, 0.0)
         self.stalled = False
@@ -60,7 +60,7 @@ class View:
         self.report(Decision(now, "lost", math.nan, alarm, False, share, math.nan, now, now))
 
     def introduce(self, monitor: Monitor) -> None:
-        facts = [f"{key}: {_printable(text)}" for key, text in monitor._facts()]
+        facts = [f"{key}: {shown(text)}" for key, text in monitor._facts()]
         print(f"Monitoring {self.name}", *facts, DISCLAIMER, sep="\n", flush=True)
 
     def report(self, decision: Decision) -> None:
@@ -159,7 +159,7 @@ class LiveView(View):
         table.add_row("history", Text.assemble(*(self.bar(it) for it in recent[1:])))
         table.add_row("so far", self.so_far)
         for key, text in self.facts:
-            table.add_row(key, Text(_printable(text)))
+            table.add_row(key, Text(shown(text)))
         border = "red" if now.alarm else COLOURS[now.state]
         return Panel(table, title=Text(self.name), subtitle=DISCLAIMER, border_style=border)
 
@@ -182,8 +182,3 @@ def choose_view(name: str, *, json: bool) -> View:
 def _clock(seconds: float) -> str:
     minutes, second = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-
-
-def _printable(text: str) -> str:
-    """A file's name must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)

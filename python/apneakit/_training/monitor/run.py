@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression
 from ..._arrays import Floats
 from ..._core.screen import measure_night, pack, past_columns
 from ..._errors import InputError
-from ..._files import PathLike, write_whole
+from ..._files import PathLike, as_path, write_whole
 from ..._monitor.monitor import Monitor
 from ..._progress import track
 from ..._screening.result import DISCLAIMER
@@ -62,7 +62,7 @@ class Rows:
 
 def train_monitor(dataset: Iterable[Night], path: PathLike, *, folds: int, seed: int) -> str:
     """Write a monitor's model and, as NAME.md beside it, its card. Returns the card."""
-    file = Path(path)
+    file = as_path(path)
     check_options(file, "ecg", folds, seed)
     if file.suffix == ".md":
         raise InputError(f"{file}: the card is written under this name: end the model's in .akm")
