@@ -16,6 +16,7 @@ PAGE = FOLDER.parent / "docs" / "benchmarks.md"
 SECTIONS = {
     "screening": "A whole screen",
     "cohort": "A cohort",
+    "monitor": "The monitor",
     "ecg": "Beats and breathing",
     "hrv": "Heart-rate variability",
     "reading": "Reading",
