@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, as_positive, as_vector
 from .._core import screen
 from .._display import facts_html
-from .._edge.load import load_model, read_model
+from .._edge.load import load_model
 from .._edge.network import Network
 from .._errors import InputError
-from .._files import PathLike
+from .._files import PathLike, read_model
 
 State = Literal["warming_up", "normal", "apnea", "lost"]
 

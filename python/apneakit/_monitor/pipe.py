@@ -62,7 +62,9 @@ class Lines:
             if self._after_return:
                 text = text.lstrip("\r").removeprefix("\n")
             self._after_return = ends_in_return
-        *lines, self._rest = _LINE_END.split(self._rest + text)
+        if text.count("\r") != text.count("\r\n"):
+            text = _LINE_END.sub("\n", text)
+        *lines, self._rest = (self._rest + text.replace("\r", "")).split("\n")
         if max(map(len, [self._rest, *lines])) > LONGEST_LINE:
             raise InputError(
                 f"{NAME} is not text with one sample a line: give a binary file by its name"
@@ -128,6 +130,9 @@ class PipeReader:
         return head[self._table.first_row :] + lines[taken:]
 
     def _without_stray_empty_rows(self, lines: list[str]) -> list[str]:
+        if lines and all(map(str.strip, lines)):
+            self._empty_rows = 0
+            return lines
         kept: list[str] = []
         for line in lines:
             if line.strip():
