@@ -4,6 +4,7 @@ import json
 
 import edfio
 import numpy as np
+import pandas as pd
 import pytest
 
 import apneakit as ak
@@ -12,7 +13,7 @@ from support.layouts import write_apnea_ecg, write_edf
 
 need_module("torch")
 
-from apneakit.papers.pan import _reproduce, _trials  # noqa: E402
+from apneakit.papers.pan import _nights, _reproduce, _trials  # noqa: E402
 
 TINY = _trials.Schedule(
     epochs=1, width=0.05, most_trained=32, folds=2, folds_run=2, simulated_hours=0.25
@@ -104,3 +105,14 @@ def test_folds_hold_each_person_once_and_a_like_spread_of_ahi():
     for ends in (ranked[:3], ranked[-3:]):
         assert all(len({it.person for it in ends} & set(fold)) == 1 for fold in folds)
     assert folds != _trials.deal_people(nights, 3, 1)
+
+
+def test_the_papers_counts_give_its_table_2_and_no_estimate_gives_no_figure():
+    scored, estimated = np.repeat([[20, 20, 5, 5], [9, 5, 9, 1]], [44, 1, 1, 4], axis=1)
+    columns = {"scored": scored, "its protocol": estimated, "by person": np.nan}
+    nights = pd.DataFrame(columns | {"database": "made up", "source": "ECG"})
+    rows = _nights.ahi_tables(nights)[0].rows
+    assert len(rows) == 11
+    for row in rows:
+        assert row.ours == pytest.approx(row.paper, abs=5e-4)
+        assert row.by_person == 0 if row.metric == "nights" else np.isnan(row.by_person)

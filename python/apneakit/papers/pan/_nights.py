@@ -90,15 +90,12 @@ def _estimates(
 def ahi_tables(nights: pd.DataFrame) -> list[Table]:
     """The paper's Table 2, and the agreement that its Figures 11 to 13 show."""
     data = _data(nights)
-    pairs = [nights.dropna(subset=protocol)[["scored", protocol]] for protocol in PROTOCOLS]
-    risks = [(pair > SEVERITY_LIMITS[0]).to_numpy(int).T for pair in pairs]
-    at_risk = [scores(*risk) for risk in risks]
-    not_at_risk = [scores(*1 - risk) for risk in risks]
+    over, up_to = ([_screening(nights, name, side) for name in PROTOCOLS] for side in (True, False))
     screening = [
-        *compared("AHI over 5", _AT_RISK, at_risk[0], at_risk[1], data),
-        *compared("AHI up to 5", _NOT_AT_RISK, not_at_risk[0], not_at_risk[1], data),
-        Row("all called over 5", "accuracy", 45 / 50, risks[0][0].mean(), risks[1][0].mean(), data),
-        Row("AHI", "nights", 50, len(pairs[0]), len(pairs[1]), data),
+        *compared("AHI over 5", _AT_RISK, over[0], over[1], data),
+        *compared("AHI up to 5", _NOT_AT_RISK, up_to[0], up_to[1], data),
+        Row("all called over 5", "accuracy", 45 / 50, over[0]["share"], over[1]["share"], data),
+        Row("AHI", "nights", 50, over[0]["nights"], over[1]["nights"], data),
     ]
     ours, by_person = (_agreement(nights["scored"], nights[name]) for name in PROTOCOLS)
     agreement = compared("AHI", _AGREEMENT, ours, by_person, data)
@@ -109,6 +106,15 @@ def ahi_tables(nights: pd.DataFrame) -> list[Table]:
         Table("Screening of whole nights (Table 2)", screening),
         Table("Estimated against scored AHI (Figures 11 to 13)", agreement),
     ]
+
+
+def _screening(nights: pd.DataFrame, protocol: str, at_risk: bool) -> dict[str, float]:
+    """The scores of one side of an AHI of 5, over the nights that have an estimate."""
+    pairs = nights[["scored", protocol]].dropna().to_numpy(float)
+    if not len(pairs):
+        return dict.fromkeys(_AT_RISK, math.nan) | {"share": math.nan, "nights": 0}
+    truth, called = ((pairs > SEVERITY_LIMITS[0]) == at_risk).T.astype(int)
+    return scores(truth, called) | {"share": truth.mean(), "nights": len(pairs)}
 
 
 def severity_confusion(nights: pd.DataFrame, protocol: str) -> pd.DataFrame:
