@@ -81,7 +81,7 @@ class MobileNetV2(torch.nn.Module):
                 nn.Linear(last, len(CLASSES[task])),
             )
         # On a CPU this layout trains twice as fast.
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         return self.head(self.bottlenecks(self.stem(x)))
