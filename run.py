@@ -3,6 +3,8 @@
 demo        screen a simulated night
 test        run the Rust and Python tests
 lint        run rustfmt, clippy, rustdoc, ruff, mypy and stubtest
+wheel       install a wheel into a new environment, and screen a night there
+release     the same for the wheel, the sdist and the last commit
 benchmarks  measure everything beside its peer, and write docs/benchmarks.md
 notebooks   run the notebooks, and store them with their outputs
 """
@@ -16,7 +18,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EVERYTHING = [".[cluster,notebooks,parquet,torch,verify]", "--group", "test", "--group", "lint"]
+GROUPS = ["--group", "test", "--group", "lint", "--group", "release"]
+EVERYTHING = [".[cluster,notebooks,parquet,torch,verify]", *GROUPS]
 
 
 def call(*command: str | Path, **variables: str) -> None:
@@ -65,6 +68,16 @@ def lint() -> None:
     python("-m", "mypy.stubtest", "apneakit._core", "--mypy-config-file", "pyproject.toml")
 
 
+def wheel() -> None:
+    install(*EVERYTHING)
+    python("scripts/check_install.py", "wheel")
+
+
+def release() -> None:
+    install(*EVERYTHING)
+    python("scripts/check_install.py", "wheel", "sdist", "git")
+
+
 def benchmarks() -> None:
     install(*EVERYTHING)
     python("benchmarks/run_all.py")
@@ -75,7 +88,7 @@ def notebooks() -> None:
     python("scripts/store_notebooks.py")
 
 
-TASKS = {task.__name__: task for task in (demo, test, lint, benchmarks, notebooks)}
+TASKS = {task.__name__: task for task in (demo, test, lint, wheel, release, benchmarks, notebooks)}
 
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1] not in TASKS:
