@@ -48,7 +48,8 @@ class _NotebookProgress(Progress):
         self.update(task_id, advance=advance)
 
     def update(self, task_id: TaskID, **changes: Any) -> None:
-        super().update(task_id, **changes | {"refresh": True})
+        super().update(task_id, **changes)
+        self.refresh()
 
 
 def progress_bar() -> Progress:

@@ -56,6 +56,8 @@ def test_raw_signals_give_all_five_sequences_and_the_scorers_row(tmp_path):
     scorer = figure(result, "event scorer", "sensitivity", row=1)
     assert scorer.data == "UCDDB, 4 nights, airflow" and scorer.ours > 0.9
     assert "airflow for events" in figure(result, "AHI", "r").data
+    error = (result.nights["scored"] - result.nights["by person"]).abs().mean()
+    assert np.isclose(error, figure(result, "AHI", "mean absolute error").by_person)
     absent = figure(result, "events, Apnea-ECG (8)", "accuracy")
     assert np.isnan(absent.ours) and "apneakit fetch apnea-ecg" in absent.note
     saved = json.loads((result.save(tmp_path / "out") / "reproduction.json").read_text())

@@ -88,6 +88,7 @@ class Reproduction:
         histories: Loss and accuracy by epoch, for some of the trainings.
         confusions: Counts with the true classes as rows, for some of the tests.
         predictions: Frames of `label`, `probability` and `person`, for some of the tests.
+        nights: Each night's `database`, `scored` AHI and estimates, if the paper makes them.
     """
 
     __module__ = "apneakit.papers"
@@ -102,6 +103,7 @@ class Reproduction:
         histories: Mapping[str, pd.DataFrame] | None = None,
         confusions: Mapping[str, pd.DataFrame] | None = None,
         predictions: Mapping[str, pd.DataFrame] | None = None,
+        nights: pd.DataFrame | None = None,
     ) -> None:
         self._tables, self._trained = tables, networks
         self.paper, self.schedule, self.notes = paper, schedule, list(notes)
@@ -110,6 +112,7 @@ class Reproduction:
         self.histories = dict(histories or {})
         self.confusions = dict(confusions or {})
         self.predictions = dict(predictions or {})
+        self.nights = nights
 
     def plot(self, metric: str = "accuracy") -> "Figure":
         """The paper's figure, ours under its protocol and ours by person, for each system."""

@@ -81,7 +81,7 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
         name: count_frame(it.y, it.chosen, CLASSES[task]) for name, (task, it) in tests.items()
     }
     tables = [_window_table(cohorts), _event_table(events), _quoted_table()]
-    notes = _notes(cohorts, schedule)
+    notes, nights = _notes(cohorts, schedule), None
     if staging:
         nights, left_out = _whole_nights(cohorts, events, staging["sleep"])
         tables += [_staging_table(staging), *ahi_tables(nights)]
@@ -106,6 +106,7 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
         histories={name: it.trials[0].history for name, it in experiments.items()},
         confusions=confusions,
         predictions={name: it.frame() for name, (task, it) in tests.items() if task != "stages"},
+        nights=nights,
     )
 
 
