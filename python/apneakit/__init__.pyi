@@ -7,6 +7,7 @@ from . import signal as signal
 from ._beats import detect_beats as detect_beats
 from ._cohort.frames import features_many as features_many
 from ._cohort.frames import screen_many as screen_many
+from ._edge.binarize import binarize as binarize
 from ._edge.load import load_model as load_model
 from ._edge.network import Network as Network
 from ._edge.quantize import quantize as quantize

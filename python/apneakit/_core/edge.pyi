@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "MAX_FILE_BYTES",
+    "Binarizer",
     "Model",
     "OnnxRuntime",
     "Quantizer",
@@ -45,6 +46,8 @@ class Model:
     def summary(self) -> tuple[list[dict[str, Any]], int]:
         """Each layer, and the peak RAM in bytes."""
 
+    def is_binarized(self) -> bool: ...
+    def to_binarized(self) -> bytes: ...
     def to_tflite(self) -> bytes: ...
     def with_rounding(self, profiles: list[str]) -> Model:
         """A copy in which each layer follows its entry: "tflm", "litert" or "onnx"."""
@@ -75,6 +78,14 @@ class Quantizer:
     def observe(self, inputs: Sequence[NDArray[Any]]) -> None:
         """Run the model on one row-major float32 array for each input."""
 
+    def finish(self) -> Model: ...
+
+@final
+class Binarizer:
+    """Replaces a float model's weights by signs, collects its ranges, and then binarises it."""
+
+    def __new__(cls, model: Model, bits: int, sign: bool | None) -> Binarizer: ...
+    def observe(self, inputs: Sequence[NDArray[Any]]) -> None: ...
     def finish(self) -> Model: ...
 
 def load(

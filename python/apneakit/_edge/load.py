@@ -9,7 +9,7 @@ from .network import Network
 
 
 def load_model(path: PathLike, rounding: str | Mapping[str | int, str] | None = None) -> Network:
-    """Load a `.tflite` or `.onnx` model.
+    """Load a `.tflite` or `.onnx` model, or a binarised network that `Network.save` wrote.
 
     `rounding` says whose integer arithmetic to follow: `"tflm"` (TensorFlow Lite Micro, the default
     for TFLite), `"litert"` (LiteRT's reference kernels) or `"onnx"` (the default for ONNX). A dict
@@ -22,4 +22,6 @@ def load_model(path: PathLike, rounding: str | Mapping[str | int, str] | None = 
         profile = rounding if isinstance(rounding, str) else None
         origin = content, profile, file.absolute().parent
         network = Network(edge.load(*origin), file.name, origin)
+        if rounding is not None and network._model.is_binarized():
+            raise InputError("a binarised network has only its own arithmetic; leave rounding out")
         return network._with_rounding(rounding) if isinstance(rounding, Mapping) else network

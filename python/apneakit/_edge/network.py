@@ -26,9 +26,10 @@ Origin = tuple[bytes, str | None, Path | None]
 class Network:
     """A network that computes the same bits as the runtime that its rounding names.
 
-    `ak.load_model` makes one. The first axis of each input is the batch, of any size. A model with
-    several inputs takes them in order or as one dict by name, and one with several outputs gives
-    a list. Threads can share a network, and it can be pickled for other processes.
+    `ak.load_model`, `ak.quantize` and `ak.binarize` make one. The first axis of each input is the
+    batch, of any size. A model with several inputs takes them in order or as one dict by name, and
+    one with several outputs gives a list. Threads can share a network, and it can be pickled for
+    other processes.
     """
 
     __module__ = "apneakit"
@@ -39,6 +40,8 @@ class Network:
         self._origin = origin
 
     def __getstate__(self) -> dict[str, Any]:
+        if self._model.is_binarized():
+            return {"name": self._name, "origin": (self._model.to_binarized(),), "profiles": []}
         # Only what `quantize` made has no file, and TFLite holds all of that.
         origin = self._origin or (self._model.to_tflite(), None, None)
         profiles = [layer.rounding for layer in self._layers] if self._origin else []
@@ -96,8 +99,15 @@ class Network:
         """Write a `.tflite` file, and return its path.
 
         TensorFlow Lite Micro computes on it the bits that this network does under `tflm` rounding.
+        A binarised network has our own format, for `ak.load_model`: end its name in `.akb`.
         """
         target = as_path(path)
+        if self._model.is_binarized():
+            if target.suffix.lower() in (".tflite", ".onnx"):
+                raise InputError(
+                    f"{path}: TFLite and ONNX cannot hold a binarised network; end the name in .akb"
+                )
+            return write_whole(target, self._model.to_binarized())
         if target.suffix.lower() == ".onnx":
             raise InputError(f"{path}: a network is saved as TFLite; end the name in .tflite")
         try:

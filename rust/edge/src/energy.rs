@@ -1,7 +1,7 @@
 //! The operations and memory traffic of each layer, which a device's coefficients turn into energy.
 
-use crate::graph::{DType, Graph};
-use crate::lower::{Filter, Kernel, Layer};
+use crate::graph::{DType, Graph, Terms};
+use crate::lower::{Accumulate, Filter, Kernel, Layer};
 use crate::summary::multiply_adds;
 
 /// What one layer does in one inference. A layer that only renames its input does nothing.
@@ -55,6 +55,20 @@ impl Work {
                     taps.into_iter().fold(outputs as u64, u64::saturating_mul),
                 )
             }
+            Kernel::Accumulate(Accumulate { layer, .. }) => match &layer.terms {
+                Terms::Signs { .. } => (layer.weight_count(), layer.depth(), 0),
+                Terms::Sum | Terms::Max => {
+                    (0, 0, (outputs as u64).saturating_mul(layer.fan_in() as u64))
+                }
+                Terms::Factors(factors) => {
+                    let bits = factors
+                        .iter()
+                        .flatten()
+                        .map(|it| it.unsigned_abs().count_ones());
+                    let additions: u64 = bits.map(u64::from).sum();
+                    (0, 0, additions * layer.image[2] as u64)
+                }
+            },
             Kernel::Reduce(_) => (0, 0, first.elements() as u64),
             _ => (0, 0, outputs as u64),
         };

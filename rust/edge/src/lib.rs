@@ -3,6 +3,7 @@
 //! Importers build a [`graph::Graph`]. [`lower::lower`] turns its operators into layers whose
 //! every integer is decided, and executors and emitters read those.
 
+pub mod binarize;
 pub mod c;
 pub mod energy;
 pub mod engine;
@@ -23,10 +24,11 @@ pub mod tuned;
 
 pub use error::{Error, Result};
 
-/// The graph of a TFLite or an ONNX model, whichever `bytes` hold.
+/// The graph of a TFLite, an ONNX or a binarised model, whichever `bytes` hold.
 pub fn import(bytes: &[u8], surroundings: onnx::Surroundings) -> Result<graph::Graph> {
     match tflite::is_tflite(bytes) {
         true => tflite::import(bytes),
+        false if binarize::is_binarized(bytes) => binarize::import(bytes),
         false => onnx::import(bytes, surroundings),
     }
 }

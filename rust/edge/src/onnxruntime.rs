@@ -78,6 +78,7 @@ impl OnnxRuntime {
                 Input::F32(values) => lend(shape, values),
                 Input::I8(values) => lend(shape, values),
                 Input::U8(values) => lend(shape, values),
+                Input::I16(values) => lend(shape, values),
             };
             Ok((name, value?))
         });

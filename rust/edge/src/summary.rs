@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use crate::error::Result;
-use crate::graph::Graph;
-use crate::lower::{Filter, Kernel, Layer, Softmax};
+use crate::graph::{Graph, Terms};
+use crate::lower::{Accumulate, Filter, Kernel, Layer, Softmax};
 use crate::plan::Plan;
 
 /// The cost of one layer in one inference.
@@ -38,8 +38,9 @@ impl Summary {
                 .filter(|it| it.data.is_some())
                 .collect();
             let bytes: usize = constants.iter().map(|constant| constant.byte_size()).sum();
+            let elements: usize = constants.iter().map(|constant| constant.elements()).sum();
             LayerCost {
-                parameters: constants.iter().map(|constant| constant.elements()).sum(),
+                parameters: elements + own_parameters(&layer.kernel),
                 multiply_adds: multiply_adds(&layer.kernel),
                 flash_bytes: bytes + derived_bytes(&layer.kernel),
             }
@@ -60,7 +61,22 @@ pub fn multiply_adds(kernel: &Kernel) -> u64 {
         Kernel::ConvInt8(layer) => of(&layer.filter),
         Kernel::ConvFloat(layer) => of(&layer.filter),
         Kernel::ConvDynamic(layer) => of(&layer.filter),
+        Kernel::Accumulate(Accumulate {
+            layer, geometry, ..
+        }) => layer.weight_count() as u64 * geometry.output[..3].iter().product::<usize>() as u64,
         _ => 0,
+    }
+}
+
+/// The parameters that a binarised layer holds itself.
+fn own_parameters(kernel: &Kernel) -> usize {
+    let Kernel::Accumulate(Accumulate { layer, .. }) = kernel else {
+        return 0;
+    };
+    match &layer.terms {
+        Terms::Signs { .. } => layer.weight_count() + layer.bias.len(),
+        Terms::Factors(factors) => (factors.len() + 1) * layer.bias.len(),
+        Terms::Sum | Terms::Max => 0,
     }
 }
 
@@ -72,6 +88,14 @@ fn derived_bytes(kernel: &Kernel) -> usize {
         }
         Kernel::ConvInt8(_) => MANTISSA_AND_SHIFT,
         Kernel::ConvDynamic(layer) => size_of_val(&layer.scales[..]),
+        Kernel::Accumulate(Accumulate { layer, .. }) => {
+            let terms = match &layer.terms {
+                Terms::Signs { weights, .. } => weights.len(),
+                Terms::Factors(factors) => 2 * factors.len() * layer.bias.len(),
+                Terms::Sum | Terms::Max => 0,
+            };
+            terms + size_of_val(&layer.bias[..]) + layer.shifts.len()
+        }
         Kernel::Table(table) => table.len(),
         Kernel::Softmax {
             softmax: Softmax::Fixed(_) | Softmax::ViaFloat(..),

@@ -30,10 +30,15 @@ class Work:
 
 def work_of(model: edge.Model, layers: Sequence[LayerInfo], *, instructions: bool) -> list[Work]:
     """Each layer's counts, with the `instructions` of its exported C if they are wanted."""
-    work = []
+    work, binarized = [], model.is_binarized()
     for layer, fields in zip(layers, edge.work(model), strict=True):
         arithmetic = "float32" if fields.pop("float") and not layer.dynamic_range else "int8"
         counts: dict[str, float] = {name.removesuffix("s"): it for name, it in fields.items()}
+        if binarized:
+            arithmetic = "binary"
+            # Devices state their costs for activations of one byte.
+            for count in ("input", "output"):
+                counts[count] *= layer.output.dtype.itemsize
         work.append(Work(layer.index, layer.operator, arithmetic, counts))
     if instructions:
         predicted = Footprint(**edge.c_footprint(model)).instructions()
@@ -59,11 +64,13 @@ def estimate(
     strangers = set()
     for layer in work:
         used = arithmetic or layer.arithmetic
-        if used not in known:
-            used = "int8" if "int8" in known else known[0]
+        table = used if used in known else "int8" if "int8" in known else known[0]
+        # An instruction costs the same in any layer.
+        if table != used and not (used == "binary" and device.uses("instruction")):
+            used = table
             if layer.counts["multiply_add"]:
                 strangers.add(f"{layer.arithmetic} layers are counted as if they were {used}")
-        seconds, joules = device.spends(used, layer.counts)
+        seconds, joules = device.spends(table, layer.counts)
         counts = {f"{count}s": times for count, times in layer.counts.items()}
         row = {"layer": layer.index, "operator": layer.operator, "arithmetic": used}
         rows.append(row | counts | {"seconds": seconds, "joules": joules})

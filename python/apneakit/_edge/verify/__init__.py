@@ -46,6 +46,12 @@ def verify(
     never `exact`.
     """
     network = load_model(path, rounding)
+    if network._model.is_binarized():
+        raise InputError(
+            f"{path}: it is a sound binarised network, which no other runtime can run, so there is "
+            "nothing to compare it with; `apneakit export` writes it as C with a self-test, or "
+            "with --verilog as Verilog with a test bench, and those check your device against it"
+        )
     content = read_model(path)
     runtime = _choose(against, "TFLite" if content[4:8] == b"TFL3" else "ONNX", network._name)
     samples = samples_for(network, inputs)

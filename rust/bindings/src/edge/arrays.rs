@@ -13,6 +13,7 @@ pub enum Borrowed<'py> {
     F32(PyReadonlyArrayDyn<'py, f32>),
     I8(PyReadonlyArrayDyn<'py, i8>),
     U8(PyReadonlyArrayDyn<'py, u8>),
+    I16(PyReadonlyArrayDyn<'py, i16>),
 }
 
 fn borrow<'py, T: Element>(object: &Bound<'py, PyAny>) -> Option<PyReadonlyArrayDyn<'py, T>> {
@@ -30,6 +31,7 @@ impl<'py> Borrowed<'py> {
         match tensor.dtype {
             DType::I8 if !real && tensor.unsigned => borrow(object).map(Self::U8),
             DType::I8 if !real => borrow(object).map(Self::I8),
+            DType::I16 if !real => borrow(object).map(Self::I16),
             _ => borrow(object).map(Self::F32),
         }
     }
@@ -40,6 +42,7 @@ impl<'py> Borrowed<'py> {
             Self::F32(array) => array.shape(),
             Self::I8(array) => array.shape(),
             Self::U8(array) => array.shape(),
+            Self::I16(array) => array.shape(),
         };
         match (shape, &tensor.shape[..]) {
             ([], []) => Some(1),
@@ -55,6 +58,7 @@ impl<'py> Borrowed<'py> {
         Ok(match self {
             Self::F32(array) => Input::F32(array.as_slice()?),
             Self::I8(array) => Input::I8(array.as_slice()?),
+            Self::I16(array) => Input::I16(array.as_slice()?),
             Self::U8(array) => Input::U8(array.as_slice()?),
         })
     }
@@ -65,6 +69,7 @@ pub enum Fresh<'py> {
     F32(PyReadwriteArrayDyn<'py, f32>),
     I8(PyReadwriteArrayDyn<'py, i8>),
     U8(PyReadwriteArrayDyn<'py, u8>),
+    I16(PyReadwriteArrayDyn<'py, i16>),
 }
 
 fn zeros<'py, T: Element>(
@@ -94,6 +99,7 @@ impl<'py> Fresh<'py> {
         match tensor.dtype {
             DType::I8 if !real && tensor.unsigned => zeros(py, &shape).map(Self::U8),
             DType::I8 if !real => zeros(py, &shape).map(Self::I8),
+            DType::I16 if !real => zeros(py, &shape).map(Self::I16),
             _ => zeros(py, &shape).map(Self::F32),
         }
     }
@@ -103,6 +109,7 @@ impl<'py> Fresh<'py> {
         Ok(match self {
             Self::F32(array) => Output::F32(&mut array.as_slice_mut()?[start..][..length]),
             Self::I8(array) => Output::I8(&mut array.as_slice_mut()?[start..][..length]),
+            Self::I16(array) => Output::I16(&mut array.as_slice_mut()?[start..][..length]),
             Self::U8(array) => Output::U8(&mut array.as_slice_mut()?[start..][..length]),
         })
     }
@@ -111,6 +118,7 @@ impl<'py> Fresh<'py> {
         match self {
             Self::F32(array) => array.as_any().clone(),
             Self::I8(array) => array.as_any().clone(),
+            Self::I16(array) => array.as_any().clone(),
             Self::U8(array) => array.as_any().clone(),
         }
     }

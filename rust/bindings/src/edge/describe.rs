@@ -73,6 +73,7 @@ pub struct LayerInfo {
 pub fn layers(engine: &Engine) -> Result<(Vec<LayerInfo>, usize)> {
     let graph = engine.graph();
     let summary = Summary::new(graph, engine.layers())?;
+    let binarized = graph.is_binarized();
     let layers =
         graph
             .nodes
@@ -91,7 +92,11 @@ pub fn layers(engine: &Engine) -> Result<(Vec<LayerInfo>, usize)> {
                         .filter(|&id| graph.tensors[id].data.is_none())
                         .collect(),
                     output: TensorInfo::new(graph, node.output),
-                    rounding: node.rounding.to_string(),
+                    rounding: if binarized {
+                        "shift".into()
+                    } else {
+                        node.rounding.to_string()
+                    },
                     dynamic_range: graph.is_dynamic_range(node),
                     parameters: cost.parameters,
                     multiply_adds: cost.multiply_adds,

@@ -15,6 +15,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_FILE_BYTES", apneakit_edge::graph::MAX_FILE_BYTES)?;
     module.add_function(wrap_pyfunction!(model::load, module)?)?;
     module.add_class::<quantize::Quantizer>()?;
+    module.add_class::<quantize::Binarizer>()?;
     module.add_function(wrap_pyfunction!(quantize::simplify, module)?)?;
     module.add_function(wrap_pyfunction!(device::export_c, module)?)?;
     module.add_function(wrap_pyfunction!(device::c_footprint, module)?)?;

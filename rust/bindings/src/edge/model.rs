@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use apneakit_edge::engine::Engine;
 use apneakit_edge::graph::{Graph, Rounding, TensorId};
 use apneakit_edge::onnx::Surroundings;
-use apneakit_edge::{Error, tflite};
+use apneakit_edge::{Error, binarize, tflite};
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
 
@@ -161,6 +161,14 @@ impl Model {
 
     fn to_tflite(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
         detached(py, || tflite::export(self.engine.graph()))
+    }
+
+    fn is_binarized(&self) -> bool {
+        self.engine.graph().is_binarized()
+    }
+
+    fn to_binarized(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        detached(py, || binarize::export(self.engine.graph()))
     }
 
     fn with_rounding(&self, py: Python<'_>, profiles: Vec<String>) -> PyResult<Self> {

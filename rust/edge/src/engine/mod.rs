@@ -16,7 +16,7 @@ pub use values::{Input, Output, declared_type};
 
 use self::program::Program;
 use crate::error::{Result, ensure};
-use crate::graph::{Graph, TensorId};
+use crate::graph::{Graph, Node, Op, TensorId};
 use crate::lower::{Layer, lower};
 use crate::summary::multiply_adds;
 use crate::tuned::Isa;
@@ -56,10 +56,12 @@ impl Engine {
             "this processor does not have {isa}"
         );
         graph.validate()?;
-        let weighted = graph.nodes.iter().filter(|node| node.op.has_weights());
-        let weights: usize = weighted
-            .map(|node| graph.tensors[node.inputs[1]].elements())
-            .sum();
+        let count = |node: &Node| match &node.op {
+            Op::Accumulate { layer, .. } => layer.weight_count(),
+            op if op.has_weights() => graph.tensors[node.inputs[1]].elements(),
+            _ => 0,
+        };
+        let weights: usize = graph.nodes.iter().map(count).sum();
         ensure!(
             weights <= MAX_WEIGHTS,
             TooLarge,

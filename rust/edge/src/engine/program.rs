@@ -108,9 +108,11 @@ impl Machine<'_> {
         for ((input, &id), quantizer) in inputs.iter().zip(&self.graph.inputs).zip(quantizers) {
             let count = self.graph.tensors[id].elements();
             let target = &mut self.arena[plan.places[id].clone().unwrap_or_default()];
-            input
-                .part(inference * count, count)
-                .load(quantizer.as_ref(), target);
+            input.part(inference * count, count).load(
+                &self.graph.tensors[id],
+                quantizer.as_ref(),
+                target,
+            );
         }
     }
 

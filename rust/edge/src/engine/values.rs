@@ -15,6 +15,8 @@ pub enum Input<'a> {
     I8(&'a [i8]),
     /// The stored values of a uint8 input.
     U8(&'a [u8]),
+    /// The stored values of an int16 input.
+    I16(&'a [i16]),
 }
 
 /// Room for the values of one tensor for one or more inferences, in row-major order.
@@ -26,13 +28,16 @@ pub enum Output<'a> {
     I8(&'a mut [i8]),
     /// The stored values of a uint8 tensor.
     U8(&'a mut [u8]),
+    /// The stored values of an int16 tensor.
+    I16(&'a mut [i16]),
 }
 
-/// The name of the type that users see: `float32`, `int8` or `uint8`.
+/// The name of the type that users see: `float32`, `int8`, `uint8` or `int16`.
 pub fn declared_type(tensor: &Tensor) -> &'static str {
     match tensor.dtype {
         DType::I8 if tensor.unsigned => "uint8",
         DType::I8 => "int8",
+        DType::I16 => "int16",
         DType::F32 => "float32",
         DType::I32 => "int32",
     }
@@ -60,6 +65,7 @@ impl<'a> Input<'a> {
             Self::F32(values) => values.len(),
             Self::I8(values) => values.len(),
             Self::U8(values) => values.len(),
+            Self::I16(values) => values.len(),
         }
     }
 
@@ -79,6 +85,7 @@ impl<'a> Input<'a> {
             }
             Self::I8(_) => "int8",
             Self::U8(_) => "uint8",
+            Self::I16(_) => "int16",
         };
         check(tensor, given, self.len(), inferences)
     }
@@ -88,13 +95,22 @@ impl<'a> Input<'a> {
         match self {
             Self::F32(values) => Self::F32(&values[start..][..length]),
             Self::I8(values) => Self::I8(&values[start..][..length]),
+            Self::I16(values) => Self::I16(&values[start..][..length]),
             Self::U8(values) => Self::U8(&values[start..][..length]),
         }
     }
 
-    /// Writes the values to `target` as the arena holds them. A quantised input has a `quantizer`.
-    pub(super) fn load(self, quantizer: Option<&Tuned>, target: &mut [u8]) {
+    /// Writes the values to `target` as the arena holds them. An int8 input has a `quantizer`.
+    pub(super) fn load(self, tensor: &Tensor, quantizer: Option<&Tuned>, target: &mut [u8]) {
         match (self, quantizer) {
+            (Self::F32(values), _) if tensor.dtype == DType::I16 => {
+                let (scale, target) = (scale_of(tensor), cast_slice_mut::<u8, i16>(target));
+                target
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(y, x)| *y = (x / scale).round() as i16);
+            }
+            (Self::I16(values), _) => target.copy_from_slice(cast_slice(values)),
             (Self::F32(values), Some(kernel)) => {
                 kernel.run(&|_| cast_slice(values), target, &mut [])
             }
@@ -110,6 +126,7 @@ impl Output<'_> {
         match self {
             Self::F32(values) => check(tensor, "float32", values.len(), inferences),
             Self::I8(values) => check(tensor, "int8", values.len(), inferences),
+            Self::I16(values) => check(tensor, "int16", values.len(), inferences),
             Self::U8(values) => check(tensor, "uint8", values.len(), inferences),
         }
     }
@@ -127,6 +144,7 @@ impl Output<'_> {
         match self {
             Self::F32(values) => split(values, middle, Output::F32),
             Self::I8(values) => split(values, middle, Output::I8),
+            Self::I16(values) => split(values, middle, Output::I16),
             Self::U8(values) => split(values, middle, Output::U8),
         }
     }
@@ -143,11 +161,23 @@ impl Output<'_> {
                     .zip(source)
                     .for_each(|(y, &x)| *y = from.dequantize(x as i8));
             }
+            (Self::F32(values), _) if tensor.dtype == DType::I16 => {
+                let (scale, source) = (scale_of(tensor), cast_slice::<u8, i16>(source));
+                values[part]
+                    .iter_mut()
+                    .zip(source)
+                    .for_each(|(y, &x)| *y = scale * f32::from(x));
+            }
+            (Self::I16(values), _) => cast_slice_mut(&mut values[part]).copy_from_slice(source),
             (Self::F32(values), _) => cast_slice_mut(&mut values[part]).copy_from_slice(source),
             (Self::I8(values), _) => cast_slice_mut(&mut values[part]).copy_from_slice(source),
             (Self::U8(values), _) => flip_sign(source, &mut values[part]),
         }
     }
+}
+
+fn scale_of(tensor: &Tensor) -> f32 {
+    tensor.affine().map_or(1.0, |affine| affine.scale)
 }
 
 /// Between uint8 and the int8 that is 128 less.

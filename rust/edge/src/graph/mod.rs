@@ -16,11 +16,13 @@
 //! # Ok::<(), apneakit_edge::Error>(())
 //! ```
 
+mod accumulator;
 mod edit;
 mod op;
 mod shape;
 mod tensor;
 
+pub use accumulator::{Accumulator, Terms};
 pub use op::{Activation, Op, Rounding, SliceRange, Window};
 pub use tensor::{
     Affine, DType, Data, Layout, MAX_ELEMENTS, MAX_RANK, Origin, Quantization, Tensor, TensorId,
@@ -161,6 +163,13 @@ impl Graph {
         node.op.has_weights() && dtype(0) == DType::F32 && dtype(1) == DType::I8
     }
 
+    /// Whether it has layers that add and shift in place of multiplying.
+    pub fn is_binarized(&self) -> bool {
+        self.nodes
+            .iter()
+            .any(|node| matches!(node.op, Op::Accumulate { .. }))
+    }
+
     /// Checks that shapes and types agree, and that each tensor is written once, before it is read.
     pub fn validate(&self) -> Result<()> {
         self.tensors.iter().try_for_each(Tensor::validate)?;
@@ -237,10 +246,15 @@ impl Graph {
 }
 
 fn check_types(op: &Op, inputs: &[&Tensor], result: DType) -> Result<()> {
-    use DType::{F32, I8, I32};
+    use DType::{F32, I8, I16, I32};
     let types: Vec<DType> = inputs.iter().map(|input| input.dtype).collect();
     let supported = match op {
-        Op::Quantize => types[0] != I32 && result == I8,
+        Op::Accumulate { layer, .. } => {
+            layer.check_arithmetic(result)?;
+            matches!(result, I8 | I16) && types.iter().all(|&dtype| dtype == result)
+        }
+        _ if result == I16 => op.is_plain_move() && types.iter().all(|&dtype| dtype == result),
+        Op::Quantize => matches!(types[0], F32 | I8) && result == I8,
         Op::Dequantize => types[0] == I8 && result == F32,
         _ if op.has_weights() => {
             let constant = inputs[1..].iter().all(|input| input.data.is_some());

@@ -2,8 +2,11 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
-use super::Affine;
+use serde::{Deserialize, Serialize};
+
+use super::{Accumulator, Affine};
 use crate::Error;
 
 /// Whose integer arithmetic a node follows.
@@ -96,7 +99,7 @@ impl Activation {
 }
 
 /// How a filter or a pool slides over an image. Each pair is for height, then width.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Window {
     /// The distance between two outputs.
     pub stride: [usize; 2],
@@ -138,7 +141,7 @@ impl Window {
 }
 
 /// The indices that a slice takes from one axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SliceRange {
     /// The first index.
     pub start: usize,
@@ -267,6 +270,13 @@ pub enum Op {
     Quantize,
     /// From int8 to float.
     Dequantize,
+    /// A layer of a binarised network, on int8 or int16. It follows no [`Rounding`] but its own.
+    Accumulate {
+        /// What it computes.
+        layer: Arc<Accumulator>,
+        /// The result's shape.
+        shape: Vec<usize>,
+    },
 }
 
 impl Op {
@@ -298,6 +308,7 @@ impl Op {
             Self::Softmax { .. } => "SOFTMAX",
             Self::Quantize => "QUANTIZE",
             Self::Dequantize => "DEQUANTIZE",
+            Self::Accumulate { layer, .. } => layer.name(),
         }
     }
 
@@ -307,6 +318,16 @@ impl Op {
             self,
             Self::Conv2d(_) | Self::DepthwiseConv2d(_) | Self::FullyConnected { .. }
         )
+    }
+
+    /// Whether it is one of the moves that binarised networks have.
+    pub fn is_plain_move(&self) -> bool {
+        match self {
+            Self::Reshape { .. } | Self::Transpose { .. } => true,
+            Self::Slice { .. } | Self::Concat { .. } => true,
+            Self::Pad { value, .. } => *value == 0.0,
+            _ => false,
+        }
     }
 
     /// Whether its node may have an [`Activation`].

@@ -14,7 +14,7 @@ impl Op {
         let arity = match self {
             _ if self.has_weights() => 2..=3,
             Self::Add | Self::Sub | Self::Mul | Self::PRelu => 2..=2,
-            Self::Concat { .. } => 1..=usize::MAX,
+            Self::Concat { .. } | Self::Accumulate { .. } => 1..=usize::MAX,
             _ => 1..=1,
         };
         ensure!(
@@ -67,6 +67,7 @@ impl Op {
                     .map(|(&length, &pad)| padded(length, pad))
                     .collect())
             }
+            Self::Accumulate { layer, shape } => reshape(&[layer.output_count(inputs)?], shape),
             Self::Reshape { shape } => reshape(input, shape),
             Self::Transpose { permutation } => {
                 let whole = permutation.len() == input.len()

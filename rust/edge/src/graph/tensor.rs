@@ -20,6 +20,8 @@ pub enum DType {
     F32,
     /// Quantised values.
     I8,
+    /// The activations of a 16-bit binarised network.
+    I16,
     /// The biases of quantised layers.
     I32,
 }
@@ -27,7 +29,11 @@ pub enum DType {
 impl DType {
     /// Bytes per element.
     pub fn size(self) -> usize {
-        if self == Self::I8 { 1 } else { 4 }
+        match self {
+            Self::I8 => 1,
+            Self::I16 => 2,
+            Self::F32 | Self::I32 => 4,
+        }
     }
 }
 
@@ -36,6 +42,7 @@ impl fmt::Display for DType {
         formatter.write_str(match self {
             Self::F32 => "float32",
             Self::I8 => "int8",
+            Self::I16 => "int16",
             Self::I32 => "int32",
         })
     }
@@ -145,7 +152,7 @@ pub struct Tensor {
     pub dtype: DType,
     /// The length of each axis, none of them zero. An open batch size is 1.
     pub shape: Vec<usize>,
-    /// Present on every int8 tensor.
+    /// Present on every int8 and int16 tensor.
     pub quantization: Option<Quantization>,
     /// Whether users see this int8 tensor as uint8. Its values and zero point are held less 128.
     pub unsigned: bool,
@@ -176,6 +183,18 @@ impl Tensor {
             ..Self::float(name)
         }
         .with_quantization(affine)
+    }
+
+    /// An activation of a binarised network, whose steps are worth `scale`. It has no shape yet.
+    pub fn fixed_point(name: impl Into<String>, dtype: DType, scale: f32) -> Self {
+        let affine = Affine {
+            scale,
+            zero_point: 0,
+        };
+        Self {
+            dtype,
+            ..Self::int8(name, affine)
+        }
     }
 
     /// A constant. An int8 one also needs [`Tensor::with_quantization`].
@@ -214,14 +233,14 @@ impl Tensor {
         self.elements() * self.dtype.size()
     }
 
-    /// The single scale and zero point of an int8 tensor.
+    /// The single scale and zero point of an int8 or int16 tensor.
     pub fn affine(&self) -> Result<Affine> {
         let channels = self
             .quantization
             .as_ref()
             .map_or(&[][..], |all| &all.channels);
         ensure!(
-            self.dtype == DType::I8 && channels.len() == 1,
+            matches!(self.dtype, DType::I8 | DType::I16) && channels.len() == 1,
             Unsupported,
             "tensor {:?} must be int8 with one scale, but is {} with {}",
             self.name,
@@ -244,7 +263,7 @@ impl Tensor {
                 data.dtype()
             );
         }
-        if self.dtype != DType::I8 {
+        if !matches!(self.dtype, DType::I8 | DType::I16) {
             return Ok(());
         }
         let channels = self

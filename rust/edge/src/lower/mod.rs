@@ -21,8 +21,10 @@ pub use reduce::{Pool, Reduce, Reducer};
 pub use rescale::{OutputRange, Rescale};
 pub use unary::{Function, Softmax};
 
+use std::sync::Arc;
+
 use crate::error::{Result, ensure};
-use crate::graph::{Affine, DType, Graph, Node, Op, Rounding, Tensor, TensorId};
+use crate::graph::{Accumulator, Affine, DType, Graph, Node, Op, Rounding, Tensor, TensorId};
 
 /// What a layer computes.
 #[derive(Clone, Debug, PartialEq)]
@@ -58,6 +60,19 @@ pub enum Kernel {
     Quantize(Affine, Rounding),
     /// From int8 to float, by [`Affine::dequantize`].
     Dequantize(Affine),
+    /// A layer of a binarised network.
+    Accumulate(Accumulate),
+}
+
+/// An [`Accumulator`] with its sizes and its type.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Accumulate {
+    /// What it computes.
+    pub layer: Arc<Accumulator>,
+    /// The sizes.
+    pub geometry: Geometry,
+    /// The type of its inputs and of its result: int8 or int16.
+    pub dtype: DType,
 }
 
 /// One node, ready to run or to emit.
@@ -132,6 +147,11 @@ impl Context<'_> {
             Op::Logistic => unary::function(self, Function::Logistic),
             Op::Tanh => unary::function(self, Function::Tanh),
             Op::Softmax { beta } => unary::softmax(self, *beta),
+            Op::Accumulate { layer, .. } => Ok(Kernel::Accumulate(Accumulate {
+                layer: layer.clone(),
+                geometry: layer.geometry()?,
+                dtype: self.output.dtype,
+            })),
             Op::Dequantize => Ok(Kernel::Dequantize(self.input(0).affine()?)),
         }
     }
@@ -164,7 +184,7 @@ impl Context<'_> {
     /// TFLite's kernels copy stored values whatever the scales say, and so do we for a TFLite file.
     /// Anywhere else, that would silently change what the values mean.
     fn require_one_scale(&self) -> Result<()> {
-        if self.output.dtype != DType::I8
+        if self.output.dtype == DType::F32
             || self.is_from_tflite() && self.node.rounding != Rounding::Onnx
         {
             return Ok(());

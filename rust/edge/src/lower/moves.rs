@@ -8,7 +8,7 @@ use crate::graph::{DType, Op, SliceRange};
 /// The value of padding.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fill {
-    /// In an int8 tensor.
+    /// In an int8 tensor, or in each byte of an int16 one.
     I8(i8),
     /// In a float tensor.
     F32(f32),
@@ -107,6 +107,7 @@ pub(super) fn lower(context: &Context) -> Result<Kernel> {
                 .rounding
                 .quantize(value, context.output.affine()?),
         )),
+        (Some(_), DType::I16) => Some(Fill::I8(0)),
         (value, _) => value.map(Fill::F32),
     };
     Ok(Kernel::Rearrange(Rearrange {

@@ -114,7 +114,7 @@ impl<'a> Importer<'a> {
     pub(super) fn reshape(&mut self, call: &Call) -> Result<Value> {
         let value = call.input(0)?;
         let (old, shape) = (value.shape(), new_shape(call, value.shape())?);
-        let fits = checked_count(&shape)? == old.iter().product();
+        let fits = checked_count(&shape)? == old.iter().product::<usize>();
         ensure!(fits, Invalid, "{old:?} cannot become {shape:?}");
         Ok(match value {
             Value::Constant(array) => Value::Constant(array.reshaped(&shape)),
@@ -255,7 +255,7 @@ impl<'a> Importer<'a> {
         let view = call.live(0)?;
         let asked = lengths(&call.required_list("shape", 1)?)?;
         let shape = super::fold::broadcast(&[&view.shape, &asked])?;
-        let repeats = checked_count(&shape)? != view.shape.iter().product();
+        let repeats = checked_count(&shape)? != view.shape.iter().product::<usize>();
         ensure!(
             !repeats,
             Unsupported,

@@ -1,5 +1,6 @@
 //! The plain kernels. They are the specification, to which tests hold the tuned ones.
 
+mod accumulate;
 mod conv;
 mod elementwise;
 mod reduce;
@@ -22,6 +23,7 @@ pub fn run(kernel: &Kernel, inputs: Inputs, output: &mut [u8]) {
         Kernel::ConvDynamic(layer) => {
             conv::dynamic(layer, cast_slice(input), cast_slice_mut(output))
         }
+        Kernel::Accumulate(layer) => accumulate::run(layer, inputs, output),
         Kernel::Pool(pool) => reduce::pool(pool, input, output),
         Kernel::Reduce(axes) => reduce::over_axes(axes, input, output),
         Kernel::Binary(binary) => elementwise::binary(binary, [input, inputs(1)], output),

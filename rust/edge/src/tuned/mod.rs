@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod accumulate;
 mod conv;
 mod elementwise;
 mod isa;
@@ -77,6 +78,7 @@ fn tune<S: Simd>(simd: S, kernel: &Kernel) -> Option<Tuned> {
         Kernel::ConvInt8(layer) => conv::int8(simd, layer),
         Kernel::ConvFloat(layer) => conv::float(simd, layer),
         Kernel::ConvDynamic(layer) => conv::dynamic(simd, layer),
+        Kernel::Accumulate(layer) => accumulate::signs(layer),
         // Its sum is of floats that are made from int8, which the tuned pools do not fold.
         Kernel::Pool(layer) if matches!(layer.reducer, Reducer::AverageViaFloat { .. }) => None,
         Kernel::Pool(layer) => Some(pool::pool(simd, layer)),

@@ -67,7 +67,7 @@ impl Case {
                     .map(|_| self.rng.gen_range(-300.0..300.0))
                     .collect(),
             ),
-            DType::I32 => Data::I32(
+            DType::I16 | DType::I32 => Data::I32(
                 (0..count)
                     .map(|_| self.rng.gen_range(-huge..huge))
                     .collect(),

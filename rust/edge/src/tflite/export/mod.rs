@@ -12,7 +12,7 @@ use flatbuffers::{FlatBufferBuilder, TableFinishedWIPOffset, VOffsetT, WIPOffset
 use self::operators::{Field, Operator};
 use super::conform;
 use super::names::operator_code;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::graph::{Affine, DType, Data, Graph, Quantization, Rounding, Tensor, TensorId};
 use crate::lower::lower;
 
@@ -27,6 +27,11 @@ const HEADER: usize = 8;
 ///
 /// Every shape in it is fixed, and is the one that the operators give.
 pub fn export(graph: &Graph) -> Result<Vec<u8>> {
+    ensure!(
+        !graph.is_binarized(),
+        Unsupported,
+        "TFLite has no layers with one-bit weights"
+    );
     let mut graph = graph.clone();
     graph.validate()?;
     graph.prune();
@@ -175,6 +180,7 @@ impl Writer<'_> {
         let code: i8 = match tensor.dtype {
             DType::F32 => 0,
             DType::I32 => 2,
+            DType::I16 => 7,
             DType::I8 if tensor.unsigned => 3,
             DType::I8 => 9,
         };

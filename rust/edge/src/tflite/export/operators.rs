@@ -168,5 +168,6 @@ pub(super) fn operator(graph: &Graph, node: &Node) -> Operator {
             Activation { max, .. } => named("MINIMUM", vec![scalar("max", max, output)]),
         },
         Op::PRelu | Op::Logistic | Op::Tanh | Op::Quantize | Op::Dequantize => with(Vec::new()),
+        Op::Accumulate { .. } => unreachable!("binarised graphs are refused"),
     }
 }
