@@ -23,6 +23,7 @@ SECTIONS = {
     "classifiers": "Classifiers",
     "int8": "The int8 engine",
     "quantizer": "The quantiser",
+    "binary": "Binary networks",
     "devices": "Devices",
 }
 PEERS = ("sleepecg", "scikit-learn", "lightgbm", "ai-edge-litert", "tflite-micro", "onnxruntime")

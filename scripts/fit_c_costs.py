@@ -18,6 +18,7 @@ from apneakit._core import edge
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 from support import c  # noqa: E402
+from support.binarized import single_layers  # noqa: E402
 from support.many_operators import IN_FLOATS, WITH_WEIGHTS, integer_sums, many_operators  # noqa: E402
 from support.one_operator import OPERATORS, Case  # noqa: E402
 from support.tflite import random_inputs  # noqa: E402
@@ -54,7 +55,7 @@ def special_cases(seed: int) -> bytes:
     return case.finish(*(it.outputs[0] for it in case.graph.operators))
 
 
-def models(folder: Path) -> list[tuple[bytes, str]]:
+def models(folder: Path) -> list[tuple[bytes, str | None]]:
     pools = ["MAX_POOL_2D", "AVERAGE_POOL_2D", "MEAN", "REDUCE_MAX", "ADD", "MUL", "SOFTMAX"]
     names = [*OPERATORS, *WITH_WEIGHTS * 10, *pools * 6, *["PRELU", "TRANSPOSE", "PAD"] * 3]
     return [
@@ -63,11 +64,12 @@ def models(folder: Path) -> list[tuple[bytes, str]]:
         (integer_sums(folder / "sums.onnx").read_bytes(), "onnx"),
         (many_operators(102, ["FULLY_CONNECTED"] * 10), "litert"),
         *[(special_cases(103 + at), name) for at, name in enumerate(["tflm", "onnx", "litert"])],
+        *[(single_layers(bits, bits)._model.to_binarized(), None) for bits in (8, 16)],
     ]
 
 
 def measure(
-    content: bytes, rounding: str, folder: Path
+    content: bytes, rounding: str | None, folder: Path
 ) -> tuple[dict, list[float], dict[str, int]]:
     """The footprint, the instructions of each of its parts, and the size of each routine."""
     network = ak.Network(edge.load(content, rounding), "layers")

@@ -12,6 +12,7 @@ from ._edge.load import load_model as load_model
 from ._edge.network import Network as Network
 from ._edge.quantize import quantize as quantize
 from ._edge.verify import verify as verify
+from ._edge.xnor import XnorLayer as XnorLayer
 from ._edr import edr as edr
 from ._edr import edr_features as edr_features
 from ._errors import InputError as InputError

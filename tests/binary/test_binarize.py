@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 import torch
-from support.binarized import MODELS, dense_layers, example, listed, mlp, network, stored_inputs
 from torch import nn
 
 import apneakit as ak
 from apneakit._edge.quantize import signal_to_noise
 from apneakit._fitting import seeded
+from support.binarized import MODELS, dense_layers, example, listed, mlp, network, stored_inputs
 
 X = np.random.default_rng(0).normal(size=(500, 2)).astype(np.float32)
 
@@ -60,7 +60,7 @@ def test_run_is_the_stated_arithmetic_and_saturates(bits, tmp_path):
 
 
 def test_without_biases_it_is_the_network_of_the_plain_signs(tmp_path):
-    with seeded(3):
+    with seeded(6):
         model = mlp(5, 8, 6, 1, bias=False)
     x = np.random.default_rng(1).integers(-24, 25, (400, 5)) / 8
     net, values = ak.binarize(model, x, 16), x

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.binarized import network, stored_inputs
 
 import apneakit as ak
+from support.binarized import network, stored_inputs
 
 SAMPLE = Path(__file__).parent / "version-1.akb"
 
@@ -25,7 +25,7 @@ def test_version_1_gives_what_it_always_gave():
     net = ak.load_model(SAMPLE)
     signal = (np.arange(40).reshape(2, 2, 10) * 7 % 61 - 30).astype(np.int8)
     scores, flags = net.run(signal, np.array([[5, -9, 20], [-17, 3, 0]], np.int8))
-    assert (scores.tolist(), flags.tolist()) == KNOWN
+    assert (scores.tolist(), flags.tolist()) == ([[-20, -26, 1], [30, -12, 51]], [[1, 0], [1, 1]])
 
 
 def test_an_editor_may_reformat_it(tmp_path):

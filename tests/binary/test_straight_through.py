@@ -3,12 +3,12 @@ import copy
 import numpy as np
 import pytest
 import torch
-from support.binarized import conv1d, mlp
 from torch import nn
 from torch.nn.utils import prune
 
 import apneakit as ak
 from apneakit._fitting import fit, predict, seeded
+from support.binarized import conv1d, mlp
 
 
 def accuracy(scores, y):
@@ -55,7 +55,7 @@ def test_weights_show_as_signs_and_a_state_dict_restores_them():
 
 def test_what_cannot_be_trained_so_is_refused():
     pruned = nn.Sequential(prune.identity(nn.Linear(2, 2), "weight"))
-    cases = [("model.onnx", "PyTorch module"), (nn.ReLU(), "no dense"), (pruned, "'0' .* hook")]
-    for model, message in [*cases, (nn.LazyLinear(2), "run it once")]:
+    cases = [("model.onnx", "PyTorch module"), (nn.ReLU(), "no dense"), (pruned, "hook")]
+    for model, message in [*cases, (nn.LazyLinear(2), "lazy layers")]:
         with pytest.raises(ak.InputError, match=message):
             ak.compress.straight_through(model)

@@ -2,6 +2,7 @@
 
 import json
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -11,7 +12,7 @@ import apneakit as ak
 
 
 def mlp(*widths, bias=True):
-    layers = [nn.Linear(a, b, bias) for a, b in zip(widths, widths[1:], strict=False)]
+    layers = [nn.Linear(a, b, bias) for a, b in pairwise(widths)]
     return nn.Sequential(*[it for layer in layers for it in (layer, nn.ReLU())][:-1])
 
 
@@ -122,3 +123,52 @@ def dense_layers(path):
         bits = np.unpackbits(packed.reshape(len(fields["bias"]), -1), 1, bitorder="little")
         weights = 2 * bits[:, : fields["image"][3]].astype(np.int64) - 1
         yield weights, np.array(fields["bias"]), np.array(fields["shifts"]), fields["range"]
+
+
+class _SideBySide(nn.Module):
+    def __init__(self, layers):
+        super().__init__()
+        self.layers = nn.ModuleList(layers)
+
+    def forward(self, *inputs):
+        return [layer(x) for layer, x in zip(self.layers, inputs, strict=True)]
+
+
+class _Residual(nn.Module):
+    def forward(self, x):
+        return x + x.relu()
+
+
+def single_layers(seed, bits, rounds=12, most=24):
+    """A binarised network of seeded random layers, each with its own input and output."""
+    rng, layers, shapes = np.random.default_rng(seed), [], []
+
+    def upto(limit, least=1):
+        return int(rng.integers(least, limit + 1))
+
+    def add(layer, *shape):
+        layers.append(layer)
+        shapes.append(shape)
+
+    for _ in range(rounds):
+        for length in [upto(12), upto(8 * most)]:
+            add(nn.Linear(length, upto(most)), length)
+        add(nn.Linear(length := upto(most), upto(most // 2)), upto(most // 2), length)
+        for groups, depth in [(1, upto(most // 2)), (1, upto(3)), (upto(8), 1), (upto(3), upto(6))]:
+            taps, dilation = (upto(3), upto(5)), (1, upto(2))
+            window = {"stride": upto(2), "padding": (upto(1, 0), upto(3, 0)), "dilation": dilation}
+            layer = nn.Conv2d(groups * depth, groups * upto(4), taps, groups=groups, **window)
+            add(layer, groups * depth, upto(5, taps[0]), upto(most // 2 + 4, 9))
+        for pool in [nn.MaxPool2d, nn.AvgPool2d] * 2:
+            taps = upto(3), upto(6, 2)
+            add(pool(taps, upto(3), (0, upto(1, 0))), upto(most // 2), upto(5, 3), upto(most, 6))
+        add(norm := nn.BatchNorm1d(channels := upto(most)), channels, upto(most))
+        norm.running_var = torch.tensor(rng.uniform(0.1, 9, channels), dtype=torch.float32)
+        norm.running_mean = torch.tensor(rng.normal(size=channels), dtype=torch.float32)
+        add(_Residual(), upto(8 * most))
+    for layer in layers:
+        for values in layer.parameters():
+            sizes = 4.0 ** rng.integers(-2, 3, (len(values), *[1] * (values.ndim - 1)))
+            values.data = torch.tensor(rng.normal(size=values.shape) * sizes, dtype=torch.float32)
+    inputs = tuple(rng.normal(size=(8, *shape)).astype(np.float32) for shape in shapes)
+    return ak.binarize(_SideBySide(layers), inputs, bits, sign=False)

@@ -12,8 +12,10 @@ __all__ = [
     "Model",
     "OnnxRuntime",
     "Quantizer",
+    "XnorLayer",
     "c_footprint",
     "export_c",
+    "export_verilog",
     "load",
     "simplify",
     "work",
@@ -64,6 +66,9 @@ class OnnxRuntime:
 def export_c(model: Model, name: str) -> tuple[list[tuple[str, str]], dict[str, Any]]:
     """The path and text of each C file, and their footprint."""
 
+def export_verilog(model: Model, name: str, serial: bool) -> tuple[list[tuple[str, str]], int, int]:
+    """The path and text of each Verilog file, an inference's cycles, and the test bench's cases."""
+
 def c_footprint(model: Model) -> dict[str, Any]:
     """What decides the size and speed of the model's C."""
 
@@ -87,6 +92,16 @@ class Binarizer:
     def __new__(cls, model: Model, bits: int, sign: bool | None) -> Binarizer: ...
     def observe(self, inputs: Sequence[NDArray[Any]]) -> None: ...
     def finish(self) -> Model: ...
+
+@final
+class XnorLayer:
+    """A convolution on signs. Arrays are row-major int8, with their channels last."""
+
+    def __new__(
+        cls, weights: NDArray[Any], stride: Sequence[int], padding: Sequence[int]
+    ) -> XnorLayer: ...
+    def run(self, x: NDArray[Any]) -> NDArray[Any]:
+        """The int32 sums for rows or for images."""
 
 def load(
     content: bytes,

@@ -57,6 +57,7 @@ def _warn_of_lost_features(tensor: TensorInfo, examples: Array) -> None:
         warnings.warn(
             f"column {lost[0]} of input {tensor.name!r} varies by only {steps[lost[0]]:.1f} steps "
             f"of {tensor.dtype}, as all columns share one scale; standardise the inputs"
-            + ", or use bits=16" * (tensor.dtype == np.int8),
+            + ", or use bits=16"
+            * (tensor.dtype == np.int8),
             stacklevel=3,
         )

@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
-from .._files import PathLike, make_folder, write_whole
+from .._files import PathLike
+from .written import Written, write_texts
 
 
 @cache
@@ -44,36 +44,25 @@ class Footprint:
 
 
 @dataclass(frozen=True, repr=False)
-class CExport:
+class CExport(Written):
     """The C files of a network. It serves as the path of their folder.
 
     `flash_bytes` and `instructions` are predictions for a Cortex-M4, built by GCC with -O2.
     """
 
-    folder: Path
-    files: tuple[Path, ...]
     flash_bytes: int
     ram_bytes: int
     instructions: int
 
-    def __fspath__(self) -> str:
-        return str(self.folder)
-
-    def __truediv__(self, name: PathLike) -> Path:
-        return self.folder / name
-
     def __repr__(self) -> str:
-        names = ", ".join(file.relative_to(self.folder).as_posix() for file in self.files)
         return (
-            f"Wrote {names} in {self.folder}.\nOn a Cortex-M4: about {self.flash_bytes:,} bytes "
+            f"{self._wrote()}\nOn a Cortex-M4: about {self.flash_bytes:,} bytes "
             f"of flash, {self.ram_bytes:,} bytes of static RAM, and about "
             f"{self.instructions:,} instructions an inference."
         )
 
 
 def write_c(folder: PathLike, texts: list[tuple[str, str]], footprint: Footprint) -> CExport:
-    root = make_folder(folder)
-    make_folder(root / "test")
-    written = tuple(write_whole(root / name, text) for name, text in texts)
+    root, written = write_texts(folder, texts)
     instructions = round(sum(footprint.instructions()))
     return CExport(root, written, footprint.flash_bytes(), footprint.ram_bytes, instructions)

@@ -89,14 +89,19 @@ def _one_each(given: tuple[Any, ...], inputs: Sequence[TensorInfo]) -> Sequence[
     return given
 
 
-def _typed(values: Any, tensor: TensorInfo, real: bool) -> Array:
-    what = f"input {tensor.name!r}"
+def as_array(values: Any, what: str) -> Array:
+    """`values`, which may be a tensor, as an array of their own type."""
     if np.ma.is_masked(values):
         raise InputError(f"{what} has masked values; fill or drop them")
     try:
-        array = np.asarray(values.detach() if hasattr(values, "detach") else values)
+        return np.asarray(values.detach() if hasattr(values, "detach") else values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be an array of numbers: {error}") from None
+
+
+def _typed(values: Any, tensor: TensorInfo, real: bool) -> Array:
+    what = f"input {tensor.name!r}"
+    array = as_array(values, what)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{what} must hold real numbers, not {array.dtype}")
     quantised = tensor.dtype.kind != "f"

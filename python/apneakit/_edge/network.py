@@ -17,6 +17,8 @@ from .energy.result import Energy
 from .info import Array, LayerInfo, TensorInfo
 from .inputs import as_batch
 from .summary import Summary
+from .verilog_export import VerilogExport
+from .written import write_texts
 
 Inputs = ArrayLike | Mapping[str, ArrayLike]
 Origin = tuple[bytes, str | None, Path | None]
@@ -121,13 +123,27 @@ class Network:
 
         The result has the predicted `flash_bytes`, `ram_bytes` and `instructions` on a Cortex-M4.
         """
-        if not isinstance(name, str):
-            raise InputError(f"name must be text, not {name!r}")
+        name = _as_text(name)
         try:
-            texts, footprint = edge.export_c(self._model, name.encode(errors="replace").decode())
+            texts, footprint = edge.export_c(self._model, name)
         except InputError as error:
             raise InputError(f"{self._name} cannot be exported as C: {error}") from None
         return write_c(folder, texts, Footprint(**footprint))
+
+    def export_verilog(
+        self, folder: PathLike, name: str = "model", *, serial: bool = False
+    ) -> VerilogExport:
+        """Write `NAME.v`, a module with the same bits as `run`, and its test bench `NAME_tb.v`.
+
+        The network must be binarised. Each neuron has its own adders, and an inference takes one
+        clock cycle. With `serial`, one adder serves all, in a cycle for each weight.
+        """
+        name = _as_text(name)
+        try:
+            texts, cycles, cases = edge.export_verilog(self._model, name, bool(serial))
+        except InputError as error:
+            raise InputError(f"{self._name} cannot be exported as Verilog: {error}") from None
+        return VerilogExport(*write_texts(folder, texts), cycles, cases)
 
     def energy(
         self,
@@ -200,3 +216,9 @@ class Network:
             f"<Network {self._name}: {inputs} to {outputs}, {len(self._layers)} layers, "
             f"{rounding} rounding>"
         )
+
+
+def _as_text(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"name must be text, not {name!r}")
+    return name.encode(errors="replace").decode()

@@ -1,14 +1,9 @@
 """Training with sign weights, by a straight-through estimator."""
 
-import copy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .._errors import InputError, import_extra
-
-if TYPE_CHECKING:
-    import torch
-else:
-    torch = import_extra("torch", "torch")
+from .._errors import InputError
+from ._modules import copy_of, spelled, torch
 
 _NORMS = (torch.nn.BatchNorm1d, torch.nn.BatchNorm2d)
 
@@ -26,17 +21,16 @@ def straight_through(model: torch.nn.Module) -> torch.nn.Module:
 
     A layer's `weight` shows the rounded values. Save the copy by its `state_dict`.
     """
-    if not isinstance(model, torch.nn.Module) or isinstance(model, torch.jit.ScriptModule):
-        raise InputError(f"model must be a plain PyTorch module, not {type(model).__name__}")
-    weighted = [name for name, layer in model.named_modules() if _has_weights(layer)]
-    if not weighted:
+    model = copy_of(model)
+    if isinstance(model, torch.jit.ScriptModule):
+        raise InputError("model is compiled by TorchScript: pass the module that it was made from")
+    if not any(map(_has_weights, model.modules())):
         raise InputError(f"{type(model).__name__} has no dense layer or convolution to binarise")
-    for name in weighted:
-        _check_weights(model.get_submodule(name), name or type(model).__name__)
-    model = copy.deepcopy(model)
     register = torch.nn.utils.parametrize.register_parametrization
-    for layer in list(model.modules()):
+    for name, layer in list(model.named_modules()):
         if _has_weights(layer):
+            if "weight" in vars(layer):
+                raise InputError(f"a hook sets the weights of {spelled(name, layer)}: remove it")
             register(layer, "weight", _Signs())
         elif isinstance(layer, _NORMS) and layer.running_var is not None:
             if layer.weight is None:
@@ -47,21 +41,13 @@ def straight_through(model: torch.nn.Module) -> torch.nn.Module:
 
 def _has_weights(layer: torch.nn.Module) -> bool:
     weight = getattr(layer, "weight", None)
-    if torch.nn.parameter.is_lazy(weight):
-        raise InputError("the model has lazy layers; run it once, so that they get their weights")
     return isinstance(weight, torch.Tensor) and weight.ndim > 1
 
 
-def _check_weights(layer: torch.nn.Module, name: str) -> None:
-    if "weight" in vars(layer):
-        raise InputError(
-            f"the weights of layer {name!r} are set by a hook, such as a pruning mask, and a "
-            "sign is never zero; remove the hook first"
-        )
-
-
-def _as_constant(values: torch.Tensor) -> torch.Tensor:
+def _constant_if_traced(values: torch.Tensor) -> torch.Tensor:
     """An exporter that traces gets the rounded weights, and not the steps that round them."""
+    if not torch.jit.is_tracing():  # type: ignore[attr-defined]
+        return values
     return torch.tensor(values.detach().cpu().numpy(), device=values.device)
 
 
@@ -70,7 +56,7 @@ class _Signs(torch.nn.Module):
         fixed = weight.detach()
         signs = torch.ones_like(fixed).masked_fill(fixed < 0, -1)
         rounded = weight.abs().mean() * signs + (weight - fixed)
-        return _as_constant(rounded) if torch.jit.is_tracing() else rounded
+        return _constant_if_traced(rounded)
 
 
 class _PowersOfTwo(torch.nn.Module):
@@ -84,4 +70,4 @@ class _PowersOfTwo(torch.nn.Module):
         spread = (norm.running_var + norm.eps).sqrt()
         factors = (fixed / spread).abs().log2().round().exp2()
         rounded = fixed.sign() * factors * spread + (weight - fixed)
-        return _as_constant(rounded) if torch.jit.is_tracing() else rounded
+        return _constant_if_traced(rounded)

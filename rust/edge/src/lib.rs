@@ -21,6 +21,8 @@ pub mod simplify;
 pub mod summary;
 pub mod tflite;
 pub mod tuned;
+pub mod verilog;
+pub mod xnor;
 
 pub use error::{Error, Result};
 

@@ -37,8 +37,8 @@ def work_of(model: edge.Model, layers: Sequence[LayerInfo], *, instructions: boo
         if binarized:
             arithmetic = "binary"
             # Devices state their costs for activations of one byte.
-            for count in ("input", "output"):
-                counts[count] *= layer.output.dtype.itemsize
+            for side in ("input", "output"):
+                counts[side] *= layer.output.dtype.itemsize
         work.append(Work(layer.index, layer.operator, arithmetic, counts))
     if instructions:
         predicted = Footprint(**edge.c_footprint(model)).instructions()

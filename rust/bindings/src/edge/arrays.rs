@@ -72,7 +72,7 @@ pub enum Fresh<'py> {
     I16(PyReadwriteArrayDyn<'py, i16>),
 }
 
-fn zeros<'py, T: Element>(
+pub fn zeros<'py, T: Element>(
     py: Python<'py>,
     shape: &[usize],
 ) -> PyResult<PyReadwriteArrayDyn<'py, T>> {

@@ -1,7 +1,8 @@
-//! A model as C, and what it costs on a device.
+//! A model as C or Verilog, and what it costs on a device.
 
 use apneakit_edge::c::{self, Steps};
 use apneakit_edge::energy::Work;
+use apneakit_edge::verilog::{self, Design};
 use pyo3::prelude::*;
 
 use super::model::Model;
@@ -48,13 +49,28 @@ pub struct LayerWork {
 }
 
 #[pyfunction]
-pub fn export_c(
+pub fn export_c(py: Python<'_>, model: &Model, name: &str) -> PyResult<(Files, Footprint)> {
+    let (files, footprint) = detached(py, || c::export(&model.engine, name))?;
+    Ok((files, footprint.into()))
+}
+
+/// The path and text of each file.
+type Files = Vec<(String, String)>;
+
+#[pyfunction]
+pub fn export_verilog(
     py: Python<'_>,
     model: &Model,
     name: &str,
-) -> PyResult<(Vec<(String, String)>, Footprint)> {
-    let (files, footprint) = detached(py, || c::export(&model.engine, name))?;
-    Ok((files, footprint.into()))
+    serial: bool,
+) -> PyResult<(Files, usize, usize)> {
+    let design = if serial {
+        Design::Serial
+    } else {
+        Design::Parallel
+    };
+    let export = detached(py, || verilog::export(&model.engine, name, design))?;
+    Ok((export.files, export.cycles, export.cases))
 }
 
 #[pyfunction]

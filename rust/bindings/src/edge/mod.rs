@@ -6,6 +6,7 @@ mod device;
 pub mod model;
 mod onnxruntime;
 mod quantize;
+mod xnor;
 
 use pyo3::prelude::*;
 
@@ -20,5 +21,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(device::export_c, module)?)?;
     module.add_function(wrap_pyfunction!(device::c_footprint, module)?)?;
     module.add_function(wrap_pyfunction!(device::work, module)?)?;
+    module.add_function(wrap_pyfunction!(device::export_verilog, module)?)?;
+    module.add_class::<xnor::XnorLayer>()?;
     Ok(())
 }

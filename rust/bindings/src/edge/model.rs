@@ -101,7 +101,7 @@ impl Model {
 }
 
 /// Runs `work` in a pool that ends with it, so that a forked process can run models too.
-fn on_own_threads<T: Send>(tasks: usize, work: impl FnOnce() -> T + Send) -> T {
+pub fn on_own_threads<T: Send>(tasks: usize, work: impl FnOnce() -> T + Send) -> T {
     let pool = (tasks > 1).then(|| rayon::ThreadPoolBuilder::new().build().ok());
     match pool.flatten() {
         Some(pool) => pool.install(work),

@@ -52,8 +52,8 @@ impl Binarizer {
         let signs: Vec<bool> = suited.map(|it| sign.unwrap_or(it)).collect();
         signs::replace_weights(&mut graph)?;
         // A dry run refuses what is not supported before any calibration is spent.
-        let no_ranges = vec![Range::default(); graph.tensors.len()];
-        build::integer_graph(&graph, &no_ranges, DType::I8, &signs)?;
+        let any_ranges = vec![Range::of(&[1.0]); graph.tensors.len()];
+        build::integer_graph(&graph, &any_ranges, DType::I8, &signs)?;
         Ok(Self {
             calibrator: Calibrator::new(graph)?,
             dtype,

@@ -107,6 +107,7 @@ impl Writer<'_> {
                 return Ok(());
             }
             Kernel::ConvInt8(layer) => return self.convolution(layer, &input, &output),
+            Kernel::Accumulate(kernel) => return self.accumulate(kernel, layer),
             Kernel::Pool(pool) => return self.pool(pool, &input, &output),
             Kernel::Reduce(axes) => return self.reduce(axes, &input, &output),
             Kernel::Binary(binary) => {
@@ -208,10 +209,11 @@ impl Writer<'_> {
                 Fill::I8(value) => ("fill", value.to_string()),
                 Fill::F32(value) => ("fill_floats", float(value)),
             };
-            let (output, count) = (
-                self.tensor(layer.output),
-                self.graph.tensors[layer.output].elements(),
-            );
+            let result = &self.graph.tensors[layer.output];
+            let (output, count) = match fill {
+                Fill::I8(_) => (self.bytes(layer.output, 0), result.byte_size()),
+                Fill::F32(_) => (self.tensor(layer.output), result.elements()),
+            };
             self.call(routine, &[&output, &count, &value]);
             self.count(routine, "value", count);
         }

@@ -1,10 +1,12 @@
 //! Writes a network as C99 with no heap and no library.
 //!
 //! An [`Interface`] makes the three files from any definitions and body, so each kind of network
-//! only writes those. [`Program`] writes them for an int8 graph, from the routines in `routines/`.
+//! only writes those. [`Program`] writes them for an int8 or a binarised graph, from the routines
+//! in `routines/`.
 
 mod interface;
 mod layers;
+mod shifts;
 pub mod text;
 mod vectors;
 mod windows;
@@ -18,7 +20,7 @@ pub use writer::Steps;
 use self::writer::Writer;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::graph::{Graph, TensorId};
+use crate::graph::{DType, Graph, TensorId};
 use crate::lower::Layer;
 use crate::plan::Plan;
 
@@ -37,7 +39,7 @@ pub struct Footprint {
     pub steps: Vec<Steps>,
 }
 
-/// An int8 graph as C.
+/// An int8 or a binarised graph as C.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Program {
     definitions: String,
@@ -84,14 +86,21 @@ impl Program {
             plan.bytes.next_multiple_of(4),
             writer.patch_bytes.next_multiple_of(4),
         );
+        let (halves, patch) = match graph.tensors[graph.inputs[0]].dtype {
+            DType::I16 => (
+                format!("    int16_t halves[{}];\n", arena / 2),
+                format!("int16_t patches[{}]", patches / 2),
+            ),
+            _ => (String::new(), format!("int8_t patches[{patches}]")),
+        };
         let mut memory = format!(
             "/* Holds every activation. Layers reuse the room of those that are no longer read. */\n\
-             static union {{\n    int8_t bytes[{arena}];\n    float floats[{}];\n}} arena;\n\n",
+             static union {{\n    int8_t bytes[{arena}];\n{halves}    float floats[{}];\n}} arena;\n\n",
             arena / 4
         );
         if patches > 0 {
             memory += &format!(
-                "/* The values under two windows of a convolution. */\nstatic int8_t patches[{patches}];\n\n"
+                "/* The values under a convolution's current windows. */\nstatic {patch};\n\n"
             );
         }
         Ok(Self {
@@ -125,9 +134,13 @@ pub fn export(engine: &Engine, name: &str) -> Result<(Vec<(String, String)>, Foo
     profiles.sort();
     profiles.dedup();
     let [inputs, outputs] = vectors::ports(engine)?;
+    let title = match engine.graph().is_binarized() {
+        true => "A binarised network that adds, shifts and saturates".into(),
+        false => format!("An int8 network with {} rounding", profiles.join(" and ")),
+    };
     let interface = Interface {
         name: name.into(),
-        title: format!("An int8 network with {} rounding", profiles.join(" and ")),
+        title,
         inputs,
         outputs,
         ram_bytes: footprint.ram_bytes,

@@ -14,6 +14,7 @@ enum Values {
     F32(Vec<f32>),
     I8(Vec<i8>),
     U8(Vec<u8>),
+    I16(Vec<i16>),
 }
 
 impl Values {
@@ -22,6 +23,7 @@ impl Values {
         match tensor.dtype {
             DType::I8 if tensor.unsigned => Self::U8(steps.map(|it| (it + 128.5) as u8).collect()),
             DType::I8 => Self::I8(steps.map(|it| it.round() as i8).collect()),
+            DType::I16 => Self::I16(steps.map(|it| (it * 255.9) as i16).collect()),
             _ => Self::F32(
                 steps
                     .map(|it| (it - grid.zero_point as f32) * grid.scale)
@@ -34,6 +36,7 @@ impl Values {
         let (element, literals): (_, Vec<String>) = match self {
             Self::F32(values) => ("float", values.iter().map(|&it| float(it)).collect()),
             Self::I8(values) => ("int8_t", values.iter().map(i8::to_string).collect()),
+            Self::I16(values) => ("int16_t", values.iter().map(i16::to_string).collect()),
             Self::U8(values) => ("uint8_t", values.iter().map(u8::to_string).collect()),
         };
         let offset = if tensor.unsigned { 128 } else { 0 };
@@ -91,11 +94,13 @@ pub(super) fn ports(engine: &Engine) -> Result<[Vec<Port>; 2]> {
     let read = inputs.iter().map(|values| match values {
         Values::F32(values) => Input::F32(values),
         Values::I8(values) => Input::I8(values),
+        Values::I16(values) => Input::I16(values),
         Values::U8(values) => Input::U8(values),
     });
     let written = outputs.iter_mut().map(|values| match values {
         Values::F32(values) => Output::F32(values),
         Values::I8(values) => Output::I8(values),
+        Values::I16(values) => Output::I16(values),
         Values::U8(values) => Output::U8(values),
     });
     engine.run(&read.collect::<Vec<_>>(), &mut written.collect::<Vec<_>>())?;

@@ -13,7 +13,7 @@ const FARTHEST: usize = 1 << 30;
 /// Keeps a pool's sum within 32 bits.
 const MOST_TAPS: usize = 1 << 22;
 
-fn pixels(geometry: &Geometry) -> usize {
+pub(super) fn pixels(geometry: &Geometry) -> usize {
     geometry.output[..3].iter().product()
 }
 
@@ -27,7 +27,7 @@ fn dilation(geometry: &Geometry, axis: usize) -> usize {
 }
 
 /// For each number of rows and columns of taps inside the input, the pixels that have it.
-fn windows(geometry: &Geometry) -> Vec<(usize, usize, usize)> {
+pub(super) fn windows(geometry: &Geometry) -> Vec<(usize, usize, usize)> {
     let [down, across] = [0, 1].map(|axis| {
         let mut counts = BTreeMap::new();
         for at in 0..geometry.output[axis + 1] {
@@ -88,14 +88,14 @@ impl Writer<'_> {
         ])
     }
 
-    fn geometry(&mut self, geometry: &Geometry) -> Result<String> {
+    pub(super) fn geometry(&mut self, geometry: &Geometry) -> Result<String> {
         let sizes = Self::sizes(geometry)?;
         let members = sizes.each_ref().map(|(name, value)| (*name, value as _));
         Ok(self.structure("geometry", "sizes", &members))
     }
 
     /// Counts a routine that walks each channel's window: `lanes` at a time, and then singly.
-    fn count_windows(&mut self, routine: &str, geometry: &Geometry, lanes: bool) {
+    pub(super) fn count_windows(&mut self, routine: &str, geometry: &Geometry, lanes: bool) {
         let channels = geometry.input[3];
         let fours = if lanes { channels / 4 } else { 0 };
         self.count(routine, "pixel", pixels(geometry));

@@ -9,11 +9,12 @@ use crate::lower::Loop;
 use crate::plan::Plan;
 
 /// Sections that begin `//# name: the names that it needs`. A `$` stands for a variant.
-const LIBRARY: [&str; 4] = [
+const LIBRARY: [&str; 5] = [
     include_str!("routines/basics.c"),
     include_str!("routines/filters.c"),
     include_str!("routines/reductions.c"),
     include_str!("routines/elementwise.c"),
+    include_str!("routines/shifts.c"),
 ];
 
 /// How often each kind of step is taken. Instructions are close to linear in these.
@@ -181,6 +182,7 @@ impl<'a> Writer<'a> {
         if let Some(place) = &self.plan.places[id] {
             return match tensor.dtype {
                 DType::F32 => format!("arena.floats + {}", place.start / 4),
+                DType::I16 => format!("arena.halves + {}", place.start / 2),
                 _ => format!("arena.bytes + {}", place.start),
             };
         }

@@ -12,9 +12,11 @@ mod pool;
 mod simd;
 #[cfg(test)]
 mod tests;
+mod xnor;
 
 pub use isa::Isa;
 pub(crate) use simd::{Aligned, VECTOR_BYTES};
+pub(crate) use xnor::BitRows;
 
 use self::simd::{Portable, Simd};
 use crate::lower::{Kernel, Reducer};
