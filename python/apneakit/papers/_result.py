@@ -130,7 +130,7 @@ class Reproduction:
         fields = self._fields()
         for trained, entry in zip(self._trained, fields["networks"], strict=True):
             stem = "-".join("".join(c if c.isalnum() else " " for c in trained.name).split())
-            suffix = getattr(trained.network, "_suffix", ".tflite")
+            suffix = ".akb" if trained.network._model.is_binarized() else ".tflite"
             entry["file"] = trained.network.save(target / f"{stem.lower()}{suffix}").name
         write_whole(target / "reproduction.json", json.dumps(fields, indent=1, allow_nan=False))
         return target
