@@ -32,6 +32,14 @@ assert before > inside + 0.15
 assert same_person.mean() > 3 * by_chance
 assert nonsense["at random"] > 0.85 and nonsense["by person"] < 0.7 and thinned > 0.65
 """,
+    "lesson_4_int8_and_binary": """
+assert (by_hand == by_kernel).all() and len(np.unique(by_kernel)) > 100
+assert (added == added_by_kernel).all() and len(np.unique(added)) > 100
+assert (counted == counted_by_kernel).all()
+assert gaps.max() == 1 and 0 < gaps.mean() < 0.01
+assert changed[0] < 1 and changed[0] < changed[-1]
+assert trial.inputs[0].scale > 1
+""",
 }
 
 
