@@ -31,3 +31,5 @@ from ._spo2 import oximetry as oximetry
 from ._spo2 import spo2_features as spo2_features
 from ._training.run import train as train
 from .signal import windows as windows
+
+__version__: str

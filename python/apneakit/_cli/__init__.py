@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -29,8 +30,20 @@ app.command()(energy)
 app.command()(reproduce)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from .._version import VERSION
+
+        print(f"apneakit {VERSION}")
+        raise typer.Exit
+
+
 @app.callback()
-def apneakit() -> None:
+def apneakit(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     """Sleep-apnea screening for research and teaching. Not a medical device."""
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from .._files import PathLike
 from .._screening.inputs import Signals, check_signals
 from .._screening.models import model_digest, model_file
+from .._version import VERSION
 from .nights import Reading, Source, check_reading
 from .pool import Cores, in_order, work_through
 from .rows import FORMAT, Row
@@ -40,7 +40,7 @@ class Job:
         check_reading(reading)
         digest = model_digest(model)
         return cls(
-            signals, model_file(model).resolve() if model else None, reading, digest, _VERSION
+            signals, model_file(model).resolve() if model else None, reading, digest, VERSION
         )
 
     @property
@@ -62,8 +62,8 @@ class Job:
 
     def mismatch(self) -> Failure | None:
         """Why this worker would not give what the process that made the job would."""
-        if self.version != _VERSION:
-            problem = f"has apneakit {_VERSION}, not {self.version}: install the same on all"
+        if self.version != VERSION:
+            problem = f"has apneakit {VERSION}, not {self.version}: install the same on all"
         elif self.model and not self.model.is_file():
             problem = f"does not find {self.model}: put it where every worker sees it"
         elif model_digest(self.model) != self.digest:
@@ -110,13 +110,3 @@ def as_row(night: Source, outcome: Row | Failure) -> Row:
     if isinstance(outcome, Failure):
         return {"file": night.name, "warnings": [], "error": outcome.message}
     return {"file": night.name, **outcome, "error": None}
-
-
-def _installed_version() -> str:
-    try:
-        return metadata.version("apneakit")
-    except metadata.PackageNotFoundError:
-        return "source"
-
-
-_VERSION = _installed_version()
