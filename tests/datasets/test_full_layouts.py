@@ -7,6 +7,7 @@ import pytest
 import xlwt
 
 import apneakit as ak
+from apneakit._screening.airflow import airflow_channel
 from support.layouts import write_apnea_ecg, write_edf, write_marks, write_wfdb
 
 RESPEVT = """\
@@ -34,6 +35,23 @@ def test_apnea_ecg_with_signals_and_an_r_record(tmp_path, simulated):
     np.testing.assert_array_equal(first.labels, [0, 0, 1, 1, 0, 0, 0, 0, 1, np.nan])
     assert np.isnan(first.ahi) and set(first.stages) == {"?"}
     assert final.final_test and final.recording.spo2 is None and final.labels[0] == 1
+
+
+def test_apnea_ecgs_events_are_scored_in_its_oronasal_airflow(tmp_path, simulated):
+    write_apnea_ecg(tmp_path, "a01", simulated, "NNAANNNNA", breathing=True)
+    assert airflow_channel(ak.datasets.load("apnea-ecg", tmp_path)[0].recording) == "Resp N"
+
+
+def test_a_night_that_is_read_again_does_not_warn_again(tmp_path, simulated):
+    for name in ("a01", "a02", "a03", "a04", "a05"):
+        write_apnea_ecg(tmp_path, name, simulated, "NA")
+    header = tmp_path / "a01.hea"
+    header.write_text(header.read_text().replace("\n", " 1:05:30 20/7/89\n", 1))
+    nights = ak.datasets.load("apnea-ecg", tmp_path)
+    with pytest.warns(UserWarning, match="a01") as caught:
+        recordings = [night.recording for night in [*nights, nights[0]]]
+    assert recordings[0] is not recordings[-1]
+    assert [str(it.message) for it in caught] == recordings[-1].warnings
 
 
 def test_a_database_is_known_by_its_files_under_any_folder_name(tmp_path, simulated):

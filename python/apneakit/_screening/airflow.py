@@ -13,7 +13,8 @@ LABELS = [
     for pattern in (
         r"(nasal ?)?(pressure ?flow|cannula( ?flow)?)|nasal ?(pres(sure)?|flow)|ptaf|p ?flow",
         r"(new |resp |patient )?(air ?flow|flow)( patient| \d+ ?ms)?|new air",
-        r"(resp )?(oro ?nasal|nasal)|therm(istor|ocouple)?",
+        # "Resp N" is Apnea-ECG's oronasal thermistor. Its "Resp A" and "Resp C" are belts.
+        r"(resp )?(oro ?nasal|nasal)|therm(istor|ocouple)?|resp n",
     )
 ]
 LEAST_RATE = 4.0

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import overload
+from weakref import WeakSet
 
 import numpy as np
 import pandas as pd
@@ -83,9 +85,17 @@ class Night:
         return self._scoring.reference_beats
 
 
+_read_before = WeakSet[Night]()
+
+
 @lru_cache(maxsize=4)
 def _recent_recording(night: Night) -> Recording:
-    return night._read()
+    if night in _read_before:  # its warnings have been shown, and the recording keeps them
+        with warnings.catch_warnings(action="ignore"):
+            return night._read()
+    recording = night._read()
+    _read_before.add(night)
+    return recording
 
 
 class Dataset(Sequence[Night]):
