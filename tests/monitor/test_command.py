@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -54,6 +55,15 @@ def test_json_has_one_object_a_decision(ecg_file):
     assert [it["state"] for it in found] == [it.state for it in expected]
     assert found[0]["probability"] is None
     assert found[-1] == expected[-1]._asdict() | {"stalled": False}
+
+
+def test_the_options_that_a_readers_warning_names_are_taken(tmp_path):
+    rows = [f"01/02/2030 23:{at // 60:02}:{at % 60:02},1000" for at in range(200)]
+    (file := tmp_path / "strap.csv").write_text("\n".join(["time,RR (ms)", *rows, ""]))
+    with pytest.warns(UserWarning, match="--dates dmy"):
+        unsure = run(file, "--speed", 0).stdout
+    with warnings.catch_warnings(action="error"):
+        assert run(file, "--speed", 0, "--dates", "dmy", "--timezone", "UTC").stdout == unsure
 
 
 def test_a_record_of_beats_is_replayed_as_plain_lines():

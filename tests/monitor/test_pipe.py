@@ -39,6 +39,8 @@ LAYOUTS = {
     "no header, with fs": (rows(lambda k, x: f"{k * 4}\t{x}"), {"fs": 250}),
     "Unix milliseconds": (rows(lambda k, x: f"{1700000000000 + 4 * k},{x}", "timestamp,ECG\n"), {}),
     "counter": (rows(lambda k, x: f"{k},{x}", "sample,ecg\n"), {"fs": 250}),
+    "trailing separator": (rows(lambda k, x: f"{k},{x},", "sample,ecg,\n"), {"fs": 250}),
+    "rows of separators": (rows(lambda k, x: f"{k},{x}", "sample,ecg\n") + "\n,\n,", {"fs": 250}),
     "decimal comma": (rows(lambda k, x: f"{k / 250};{x}".replace(".", ","), "Zeit;EKG\n"), {}),
     "chosen column": (rows(lambda k, x: f"{k % 7},{x}", "a,b\n"), {"fs": 250, "ecg": "b"}),
     "packets": (rows(lambda k, x: f"{k // 50 * 0.2:.1f},{x}", "time (s),ecg\n"), {"fs": 250}),
@@ -69,7 +71,7 @@ def test_rounded_times_give_the_whole_rate_and_no_gaps():
 @pytest.mark.parametrize("size", [5, 1 << 16])
 def test_missing_samples_keep_their_place_as_in_a_file(tmp_path, size):
     lines = [f"{x}" for x in VALUES]
-    lines[400:404], lines[500:520] = ["nan", "NaN", "--", "n/a"], [""] * 20
+    lines[400:404], lines[500:520] = ["nan", "#N/A", "--", "#DIV/0!"], [""] * 20
     (file := tmp_path / "ecg.csv").write_text("\n".join(["ecg", *lines]))
     values, _ = read(file.read_bytes(), size, fs=250)
     np.testing.assert_array_equal(values, ak.read(file, fs=250).ecg.values)
@@ -103,6 +105,34 @@ def test_a_straps_times_show_its_gaps():
         "time,rr\n" + "\n".join(f"{t},{x}" for t, x in zip(ends, INTERVALS, strict=True))
     )
     assert beats[1:] == pytest.approx(ends)
+
+
+@pytest.mark.parametrize("no_reading", ["", "0"])
+def test_a_strap_that_goes_on_sending_rows_without_intervals_is_lost(no_reading):
+    lines = [f"{t},{no_reading if 200 < t <= 262 else 1000}" for t in range(1, 300)]
+    reader, monitor, states = PipeReader(Options()), ak.Monitor(), {}
+    for time, line in enumerate(["time (s),rr", *lines]):
+        for piece in reader.take(f"{line}\n".encode()):
+            monitor.push_beats(piece.values, until=piece.until)
+        states[time] = monitor.state
+    assert states[200] != "lost"
+    assert {states[time] for time in range(207, 263)} == {"lost"}
+    assert monitor.time == 299
+
+
+def test_a_row_without_an_interval_between_two_slow_beats_is_no_gap():
+    ends = {int(1.25 * k) for k in range(1, 41)}
+    lines = [f"{t},{1250 if t in ends else ''}" for t in range(1, 51)]
+    beats, _ = read("\n".join(["time (s),rr", *lines]))
+    assert beats == pytest.approx(1.25 * np.arange(41))
+
+
+def test_whole_numbers_before_a_trailing_separator_stay_two_columns(tmp_path):
+    counts = (900 + 200 * VALUES).astype(int)
+    text = "sample,ecg,\n" + "".join(f"{k},{x},\n" for k, x in enumerate(counts))
+    (file := tmp_path / "ecg.csv").write_text(text)
+    np.testing.assert_array_equal(read(text, fs=250)[0], counts)
+    np.testing.assert_array_equal(ak.read(file, fs=250).ecg.values, counts)
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,8 @@ def monitor(
     ecg: Annotated[str | None, typer.Option(help="The name of the ECG channel.")] = None,
     rr: Annotated[str | None, typer.Option(help="The name of the column of intervals.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    dates: Annotated[str | None, typer.Option(help="Their order: dmy, mdy or ymd.")] = None,
+    timezone: Annotated[str | None, typer.Option(help="Such as Europe/Berlin.")] = None,
     threshold: Annotated[
         float | None, typer.Option(help="A probability over this is apnea.")
     ] = None,
@@ -74,8 +76,13 @@ def monitor(
     settings: dict[str, Any] = {"threshold": threshold, "ratio": ratio, "recent": recent}
     settings |= {"model": model, "stride": stride, "output": output and output.value}
     reading = {"fs": fs, "ecg": ecg, "rr": rr, "decimal": decimal}
+    calendar = {"dates": dates, "timezone": timezone}
+    if file == "-" and (dates or timezone):
+        raise InputError(
+            "standard input is read by its time of day: leave out --dates and --timezone"
+        )
     try:
-        pieces = _from_pipe(reading) if file == "-" else _from_file(file, reading, pace)
+        pieces = _from_pipe(reading) if file == "-" else _from_file(file, reading | calendar, pace)
         with choose_view(file, json=json) as view:
             _watch(pieces, lambda rate: Monitor(rate, **settings), view, pace)
     except KeyboardInterrupt:

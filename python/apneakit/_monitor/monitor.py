@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import os
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, as_positive, as_vector
+from .._arrays import Floats, as_choice, as_count, as_positive, as_vector
 from .._core import screen
 from .._display import facts_html
 from .._edge.load import load_model
 from .._edge.network import Network
-from .._errors import InputError
+from .._errors import InputError, naming
 from .._files import PathLike, read_model
 
 State = Literal["warming_up", "normal", "apnea", "lost"]
@@ -176,10 +176,8 @@ def load(model: Network | PathLike | None) -> Network | screen.MonitorModel:
     content = read_model(path)
     if not content.startswith(b"AKSCREEN"):
         return load_model(path)
-    try:
+    with naming(path):
         return screen.MonitorModel(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _of_network(
@@ -191,14 +189,10 @@ def _of_network(
             f"{network._name} reads raw ECG, not beats: give ECG with its rate as fs (--fs), "
             "or use the bundled model"
         )
-    if stride is not None and not (isinstance(stride, Integral) and 0 < stride <= 1 << 30):
-        raise InputError(f"stride must be a whole number of samples above zero, not {stride!r}")
-    if output not in (None, "probability", "logit"):
-        raise InputError(f'output must be "probability" or "logit", not {output!r}')
-    try:
+    stride = None if stride is None else as_count(stride, "stride", 1, 1 << 30)
+    output = None if output is None else as_choice(output, "output", ("probability", "logit"))
+    with naming(network._name):
         core, window, scale = screen.Monitor.of_network(network._model, fs, stride, output)
-    except InputError as error:
-        raise InputError(f"{network._name}: {error}") from None
     reason = "as asked" if output else "by its last layer"
     return core, f"the last {window:,} samples; the output is read as a {scale}, {reason}"
 

@@ -21,7 +21,7 @@ from .._readers.tables import labels
 from .._readers.tables.layout import find_layout
 from .._readers.text import encoding_of
 from .feeds import Piece
-from .table import NAME, Table
+from .table import BLANKS, NAME, Table
 
 # The rows with digits that settle the layout. Intervals come slowly, so fewer must do.
 HEAD_ROWS = 300
@@ -85,7 +85,8 @@ class PipeReader:
         self._empty_rows = 0
         self._last_time = math.nan
         self._beat = 0.0
-        self._beat_at_last_time = 0.0
+        self._beat_by_times = 0.0
+        self._in_gap = False
         self._warned = False
         self.rows = 0
         """The lines so far that held a digit, which shows that the source is alive."""
@@ -130,12 +131,12 @@ class PipeReader:
         return head[self._table.first_row :] + lines[taken:]
 
     def _without_stray_empty_rows(self, lines: list[str]) -> list[str]:
-        if lines and all(map(str.strip, lines)):
+        if lines and all(line.strip(BLANKS) for line in lines):
             self._empty_rows = 0
             return lines
         kept: list[str] = []
         for line in lines:
-            if line.strip():
+            if line.strip(BLANKS):
                 self._empty_rows = 0
                 kept.append(line)
                 continue
@@ -185,12 +186,19 @@ class PipeReader:
             elif self._table.times is None:
                 self._beat += self._table.usual_interval
             if not math.isnan(step):
-                if self._beat_at_last_time + step - self._beat > self._table.longest_step:
-                    self._beat = self._beat_at_last_time + step
-                self._beat_at_last_time = self._beat
+                self._follow_times(step, self._table.longest_step, has_reading=interval > 0)
             if interval > 0:
                 beats.append(self._beat)
         yield Piece(np.array(beats), None, self._beat)
+
+    def _follow_times(self, step: float, slack: float, *, has_reading: bool) -> None:
+        """Moves the clock over a gap, also one that is filled with rows that have no reading."""
+        self._beat_by_times += step
+        self._in_gap |= self._beat_by_times - self._beat > slack
+        if self._in_gap:
+            self._beat = max(self._beat, self._beat_by_times)
+        if has_reading:
+            self._beat_by_times, self._in_gap = self._beat, False
 
 
 def _is_one_number(line: str) -> bool:

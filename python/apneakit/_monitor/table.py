@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._errors import InputError
 from .._readers.channels import named, no_such_channel
 from .._readers.contents import Options
 from .._readers.tables import labels
-from .._readers.tables.cells import to_number
+from .._readers.tables.cells import is_no_reading, to_number
 from .._readers.tables.devices import identify
 from .._readers.tables.intervals import rr_seconds
 from .._readers.tables.layout import Layout, split_line
@@ -30,6 +31,8 @@ LONGEST_INTERVAL = 60.0
 INTERVAL_SLACK = 3.0
 # Uneven times come from a computer's clock, which may be this many seconds late without a gap.
 JITTER = 0.5
+# An empty row has nothing else.
+BLANKS = " \t\f\xa0,;|"
 
 
 class Table:
@@ -64,7 +67,7 @@ class Table:
                 pass
         values, times = [], []
         for line in lines:
-            if not line.strip() or line.lstrip().startswith("#"):
+            if not line.strip(BLANKS) or _is_comment(line):
                 continue
             cells = split_line(line, self._layout.separator)
             value = self._number(cells, self._values)
@@ -191,6 +194,12 @@ class Table:
         self._time_unit = unit
         is_even = np.ptp(steps) < usual / 2
         self.longest_step = usual * unit * 1.5 if is_even else usual * unit * 2.5 + JITTER
+
+
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! is a missing value, which keeps its place."""
+    line = line.lstrip()
+    return line.startswith("#") and not is_no_reading(re.split(r"[\s,;|]", line)[0])
 
 
 def _mean_step(times: Floats, gap: float) -> float:

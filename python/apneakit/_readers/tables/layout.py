@@ -94,6 +94,8 @@ def _separator(lines: list[str], name: str, options: Options, apple: bool) -> st
         return SPACES
     if sum(len(split_line(line, ",")) > 1 for line in tail) == 0:
         return ONE_COLUMN
+    # With a separator at its end, 0,925, would not be seen as the pair that 0,925 may be.
+    lines = [re.sub(r"^([^,]+,[^,]+),[, ]*$", r"\1", line) for line in lines]
     if sum(bool(numeral(line.strip('"'))) for line in tail) < 0.9 * len(tail):
         return ","
     return ONE_COLUMN if _comma_is_in_numbers(lines, name, options) else ","
