@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._arrays import as_count, as_positive
-from ._errors import InputError, import_extra
+from ._errors import InputError, import_extra, naming
 from ._progress import late_progress
 
 if TYPE_CHECKING:
-    import torch as torch  # the papers take it from here, with the message for a missing extra
+    import torch as torch  # the others take it from here, with the message for a missing extra
 else:
     torch = import_extra("torch", "torch")
 
@@ -63,11 +62,10 @@ def fit(
     batch_size: int = 64,
     learning_rate: float = 1e-3,
     loss: Loss | None = None,
+    classes: bool = True,
     optimiser: torch.optim.Optimizer | None = None,
     validation: tuple[Any, Any] | None = None,
-    patience: int | None = None,
     after_step: Callable[[int, int], object] | None = None,
-    after_epoch: Callable[[int], object] | None = None,
     seed: int = 0,
     description: str = "Training",
 ) -> pd.DataFrame:
@@ -75,70 +73,65 @@ def fit(
 
     Args:
         loss: Takes the outputs and a batch of `y`. By default, cross-entropy on logits.
+        classes: Whether the targets must be classes of the model's logits.
         optimiser: By default, Adam with `learning_rate`.
         validation: Inputs and targets that are scored after each epoch.
-        patience: Stop after so many epochs without a lower validation loss, and keep the best.
         after_step: Takes the steps that are done and the steps in all.
-        after_epoch: Takes the epochs that are done.
     """
-    if not isinstance(model, torch.nn.Module):
-        raise InputError(f"model must be a PyTorch module, not {type(model).__name__}")
     epochs, batch_size = as_count(epochs, "epochs", 1), as_count(batch_size, "batch_size", 1)
-    if patience is not None and validation is None:
-        raise InputError("patience needs validation: pass inputs and targets that are held out")
-    inputs, targets = _examples(model, x, y, "x", "y")
-    held_out = validation and _examples(model, *validation, "validation[0]", "validation[1]")
-    loss = loss or _checked_cross_entropy(model, inputs, targets)
+    inputs, targets = as_examples(model, x, y, classes=classes)
+    held_out = None if validation is None else _held_out(model, validation, classes=classes)
+    if not any(parameter.requires_grad for parameter in model.parameters()):
+        raise InputError("model has no weights that can be trained: call its requires_grad_()")
+    loss = loss or cross_entropy
     rate = as_positive(learning_rate, "learning_rate")
     optimiser = optimiser or torch.optim.Adam(model.parameters(), rate, fused=True)
     sizes = _batch_sizes(len(inputs), batch_size)
     rows: list[dict[str, float]] = []
-    best_loss, best_epoch, best_state = math.inf, 0, None
     with seeded(seed), late_progress(description) as report:
         for epoch in range(epochs):
             model.train()
-            total = right = 0.0
-            for step, batch in enumerate(torch.randperm(len(inputs)).split(sizes), 1):
-                optimiser.zero_grad()
-                outputs, wanted = model(inputs[batch]), targets[batch]
-                error = loss(outputs, wanted)
-                error.backward()
-                optimiser.step()
-                total += error.item() * len(batch)
-                right += _right(outputs, wanted)
-                done = epoch * len(sizes) + step
+            totals = np.zeros(2)
+            batches = torch.randperm(len(inputs)).split(sizes)
+            for done, batch in enumerate(batches, epoch * len(sizes) + 1):
+                totals += _step(model, loss, optimiser, inputs[batch], targets[batch])
                 if after_step:
                     after_step(done, epochs * len(sizes))
                 report(done, epochs * len(sizes))
-            if not math.isfinite(total):
+            if not math.isfinite(totals[0]):
                 raise InputError(
-                    f"the loss is {total} in epoch {epoch + 1}: "
+                    f"the loss is {totals[0]} in epoch {epoch + 1}: "
                     "scale the inputs, or lower the learning rate"
                 )
-            if after_epoch:
-                after_epoch(epoch + 1)
-            rows.append({"loss": total / len(inputs), "accuracy": right / len(inputs)})
+            rows.append({"loss": totals[0] / len(inputs), "accuracy": totals[1] / len(inputs)})
             if held_out:
                 rows[-1] |= _validated(model, loss, *held_out)
-            if patience is None:
-                continue
-            if rows[-1]["validation_loss"] < best_loss:
-                best_loss, best_epoch = rows[-1]["validation_loss"], epoch
-                best_state = deepcopy(model.state_dict())
-            elif epoch - best_epoch >= patience:
-                break
-    if best_state:
-        model.load_state_dict(best_state)
     model.eval()
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="epoch")).dropna(axis=1)
+    return pd.DataFrame(rows, pd.RangeIndex(1, epochs + 1, name="epoch")).dropna(axis=1)
+
+
+def _step(
+    model: torch.nn.Module,
+    loss: Loss,
+    optimiser: torch.optim.Optimizer,
+    inputs: torch.Tensor,
+    targets: torch.Tensor,
+) -> tuple[float, float]:
+    """Train on one batch. Gives the sum of its losses, and how many of its classes were right."""
+    optimiser.zero_grad()
+    outputs = model(inputs)
+    error = loss(outputs, targets)
+    error.backward()
+    optimiser.step()
+    return error.item() * len(inputs), _right(outputs, targets)
 
 
 def predict(model: torch.nn.Module, x: Any) -> NDArray[np.float32]:
     """The outputs of `model` in eval mode, computed in batches. Its own mode is kept."""
-    return _outputs(model, _as_inputs(model, x, "x")).float().cpu().numpy()
+    return outputs_of(model, as_inputs(model, x)).float().cpu().numpy()
 
 
-def _outputs(model: torch.nn.Module, inputs: torch.Tensor) -> torch.Tensor:
+def outputs_of(model: torch.nn.Module, inputs: torch.Tensor) -> torch.Tensor:
     with evaluating(model):
         return torch.cat([model(batch) for batch in inputs.split(_PREDICTION_BATCH)])
 
@@ -146,7 +139,7 @@ def _outputs(model: torch.nn.Module, inputs: torch.Tensor) -> torch.Tensor:
 def _validated(
     model: torch.nn.Module, loss: Loss, inputs: torch.Tensor, targets: torch.Tensor
 ) -> dict[str, float]:
-    outputs = _outputs(model, inputs)
+    outputs = outputs_of(model, inputs)
     return {
         "validation_loss": loss(outputs, targets).item(),
         "validation_accuracy": _right(outputs, targets) / len(inputs),
@@ -171,45 +164,79 @@ def _batch_sizes(examples: int, batch_size: int) -> list[int]:
     return [*sizes, rest] if rest else sizes
 
 
-def _checked_cross_entropy(
-    model: torch.nn.Module, inputs: torch.Tensor, labels: torch.Tensor
-) -> Loss:
-    classes = _outputs(model, inputs[:1]).numel()
-    highest = max(classes - 1, 1)
-    whole = classes == 1 or bool((labels == labels.long()).all())
-    if labels.numel() != len(labels) or labels.min() < 0 or labels.max() > highest or not whole:
+def check_module(model: object, name: str = "model") -> None:
+    if not isinstance(model, torch.nn.Module):
+        raise InputError(f"{name} must be a PyTorch module, not {type(model).__name__}")
+    if any(map(torch.nn.parameter.is_lazy, model.parameters())):
+        raise InputError(f"{name} has lazy layers without a size: run it on one batch first")
+
+
+def check_one_logit(model: torch.nn.Module, x: Any) -> None:
+    """For a loss that knows only that form of two classes."""
+    if (count := outputs_of(model, as_inputs(model, x)[:1]).numel()) != 1:
         raise InputError(
-            f"y must hold one class from 0 to {highest} for each example, as the model has "
-            f"{classes} output{'s' * (classes > 1)}, but has shape {tuple(labels.shape)} and runs "
-            f"from {labels.min():g} to {labels.max():g}"
+            f"model must give one logit an example, not {count}: ak.papers.train takes any number"
         )
-    return cross_entropy
 
 
-def _examples(
-    model: torch.nn.Module, x: Any, y: Any, x_name: str, y_name: str
+def as_examples(
+    model: torch.nn.Module, x: Any, y: Any, *, classes: bool
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    inputs = _as_inputs(model, x, x_name)
-    targets = _as_tensor(y, y_name).to(inputs.device)
+    """`x` and `y` as `model` takes them. With `classes`, `y` must hold those of its logits."""
+    inputs = as_inputs(model, x)
+    targets = as_tensor(y, "y").to(inputs.device)
     if len(inputs) != len(targets):
-        raise InputError(f"{x_name} has {len(inputs)} examples, but {y_name} has {len(targets)}")
+        raise InputError(f"x has {len(inputs)} examples, but y has {len(targets)}")
     if targets.is_floating_point() or targets.dtype == torch.bool:
-        targets = targets.to(inputs.dtype)
+        targets = targets.to(_first_weight(model))
+    if classes:
+        _check_classes(targets, outputs_of(model, inputs[:1]).numel())
     return inputs, targets
 
 
-def _as_inputs(model: torch.nn.Module, x: Any, name: str) -> torch.Tensor:
-    inputs = _as_tensor(x, name).to(next(model.parameters(), torch.zeros(0)))
-    try:
-        _outputs(model, inputs[:1])
-    except (RuntimeError, ValueError, TypeError, IndexError) as error:
+def _held_out(
+    model: torch.nn.Module, validation: object, *, classes: bool
+) -> tuple[torch.Tensor, torch.Tensor]:
+    if not isinstance(validation, tuple | list) or len(validation) != 2:
+        raise InputError("validation must be a pair: pass (x, y) of examples that are held out")
+    with naming("validation"):
+        return as_examples(model, validation[0], validation[1], classes=classes)
+
+
+def _check_classes(labels: torch.Tensor, logits: int) -> None:
+    highest = max(logits - 1, 1)
+    whole = logits == 1 or bool((labels == labels.long()).all())
+    if labels.numel() != len(labels) or labels.min() < 0 or labels.max() > highest or not whole:
         raise InputError(
-            f"the model cannot run on {name} of shape {tuple(inputs.shape)}: {error}"
-        ) from error
-    return inputs
+            f"y must hold one class from 0 to {highest} for each example, as the model has "
+            f"{logits} output{'s' * (logits > 1)}, but has shape {tuple(labels.shape)} and runs "
+            f"from {labels.min():g} to {labels.max():g}"
+        )
 
 
-def _as_tensor(values: Any, name: str) -> torch.Tensor:
+def as_inputs(model: torch.nn.Module, x: Any) -> torch.Tensor:
+    """`x` in the type of the weights, or as indices if `model` runs only on those."""
+    check_module(model)
+    given, like = as_tensor(x, "x"), _first_weight(model)
+    faults = []
+    for dtype in (like.dtype,) if given.is_floating_point() else (like.dtype, torch.int64):
+        try:
+            outputs_of(model, given[:1].to(like.device, dtype))
+        except (RuntimeError, ValueError, TypeError, IndexError) as error:
+            faults.append(error)
+        else:
+            return given.to(like.device, dtype)
+    # An index past an embedding's end says more than its refusal of floats.
+    fault = faults[-1] if isinstance(faults[-1], IndexError) else faults[0]
+    raise InputError(f"the model cannot run on x of shape {tuple(given.shape)}: {fault}") from fault
+
+
+def _first_weight(model: torch.nn.Module) -> torch.Tensor:
+    return next(model.parameters(), torch.zeros(0))
+
+
+def as_tensor(values: Any, name: str) -> torch.Tensor:
+    """The argument `name` as finite examples along the first axis."""
     try:
         if not isinstance(values, torch.Tensor):
             values = torch.from_numpy(np.require(values, requirements=["C", "W", "E"]))

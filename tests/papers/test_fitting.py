@@ -44,16 +44,52 @@ def test_one_seed_gives_one_model_and_leaves_the_callers_random_numbers(torch):
     assert not np.array_equal(trained(0), trained(1))
 
 
-def test_early_stopping_keeps_the_best_epoch(torch):
-    from apneakit._fitting import cross_entropy, fit
-
+def test_validation_is_scored_and_checked_as_the_training_set_is(torch):
     x, y = blobs(2)
-    torch.manual_seed(0)
     model = torch.nn.Linear(2, 1)
-    history = fit(model, x, y, epochs=50, learning_rate=0.1, validation=(x, 1 - y), patience=2)
-    assert len(history) == history.validation_loss.idxmin() + 2 < 50
-    kept = cross_entropy(model(torch.tensor(x).float()), torch.tensor(1 - y))
-    assert kept.item() == pytest.approx(history.validation_loss.min())
+    history = ak.papers.train(model, x, y, epochs=2, validation=(x[:50], y[:50]))
+    right = (ak.papers.predict(model, x[:50]) > 0.5) == y[:50]
+    assert history.validation_accuracy[2] == right.mean()
+    for validation, message in [((x, y + 1), "validation: y must hold"), ((x, y, y), "a pair")]:
+        with pytest.raises(ak.InputError, match=message):
+            ak.papers.train(model, x, y, epochs=1, validation=validation)
+
+
+def test_whole_numbers_are_indices_for_an_embedding_and_else_values(torch):
+    torch.manual_seed(0)
+    nn, tokens = torch.nn, np.arange(64, dtype=np.uint8)[:, None] % 8
+    y = tokens[:, 0] % 2 == 1
+    teacher, student = (
+        nn.Sequential(nn.Embedding(8, width), nn.Flatten(), nn.Linear(width, 1)) for width in (8, 2)
+    )
+    options = {"epochs": 30, "learning_rate": 0.1}
+    ak.papers.train(teacher, tokens, y, **options)
+    for model in (
+        teacher,
+        ak.compress.prune(teacher, 0.5, tokens, y, **options),
+        ak.compress.distill(student, teacher, tokens, y, **options),
+    ):
+        assert np.array_equal(ak.papers.predict(model, tokens) > 0.5, y)
+    squashing = nn.Sequential(teacher, nn.Sigmoid()).requires_grad_(False)
+    with pytest.raises(ak.InputError, match="teacher must return logits"):
+        ak.compress.distill(student, squashing, tokens, epochs=1)
+    with pytest.raises(ak.InputError, match="index out of range"):
+        ak.papers.predict(student, tokens + 8)
+    dense = nn.Linear(1, 1)
+    assert np.array_equal(ak.papers.predict(dense, tokens), ak.papers.predict(dense, 1.0 * tokens))
+
+
+def test_a_model_that_cannot_be_used_is_named(torch):
+    x, y = blobs(2)
+    frozen, two_logits = torch.nn.Linear(2, 1).requires_grad_(False), torch.nn.Linear(2, 2)
+    for call, message in [
+        (lambda: ak.papers.predict("model.pt", x), "must be a PyTorch module, not str"),
+        (lambda: ak.papers.train(frozen, x, y, epochs=1), "no weights that can be trained"),
+        (lambda: ak.papers.carey.train(two_logits, x, y), "one logit an example, not 2"),
+        (lambda: ak.papers.hassan.train(two_logits, x, y), "one logit an example, not 2"),
+    ]:
+        with pytest.raises(ak.InputError, match=message):
+            call()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError
-from .._fitting import _as_tensor, seeded
+from .._fitting import as_tensor, seeded
 from ._flow import CONVOLUTIONS, PER_CHANNEL, TRANSPOSED, Flow, Ids
 from ._modules import as_share, copy_of, named_layers, spelled, tensors_in, torch
 
@@ -164,7 +164,7 @@ def _two_examples(model: torch.nn.Module, example: Any) -> list[torch.Tensor]:
     """Two rows of each input, because batch norm cannot train on one."""
     like = next(model.parameters(), torch.zeros(0))
     parts = example if isinstance(example, tuple) else (example,)
-    pairs = [_as_tensor(part, "example")[[0, -1]] for part in parts]
+    pairs = [as_tensor(part, "example")[[0, -1]] for part in parts]
     return [pair.to(like if pair.is_floating_point() else like.device) for pair in pairs]
 
 

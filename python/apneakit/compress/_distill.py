@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from .._arrays import as_positive
-from .._errors import InputError
-from .._fitting import _as_inputs, _checked_cross_entropy, _examples, _outputs, cross_entropy, fit
+from .._arrays import as_choice, as_positive
+from .._errors import InputError, naming
+from .._fitting import as_examples, as_inputs, cross_entropy, fit, outputs_of
 from ._modules import as_share, copy_of, torch
 
 functional = torch.nn.functional
@@ -41,10 +41,9 @@ def distill(
     """
     temperature = as_positive(temperature, "temperature")
     alpha = as_share(alpha, "alpha", whole=True)
-    if soften not in tuple(_DIVERGENCES):
-        raise InputError(f'soften must be "logits" or "probabilities", not {soften!r}')
+    as_choice(soften, "soften", _DIVERGENCES)
     trained = copy_of(student, "student")
-    taught = _logits(copy_of(teacher, "teacher"), x, "teacher")
+    taught = _logits(teacher, x, "teacher")
     if (width := _logits(trained, x, "student", most=2).shape[1]) != taught.shape[1]:
         raise InputError(
             f"the student gives {width} and the teacher {taught.shape[1]} logits an example: "
@@ -53,8 +52,7 @@ def distill(
     if y is None:
         alpha, labels = 0.0, torch.zeros(len(taught))
     else:
-        x, labels = _examples(trained, x, y, "x", "y")
-        _checked_cross_entropy(trained, x, labels)
+        x, labels = as_examples(trained, x, y, classes=True)
 
     def loss(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
         logits = outputs.reshape(len(outputs), -1)
@@ -69,6 +67,7 @@ def distill(
         batch_size=batch_size,
         learning_rate=learning_rate,
         loss=loss,
+        classes=False,
         seed=seed,
         description="Distilling",
     )
@@ -99,18 +98,13 @@ _DIVERGENCES = {"logits": on_logits, "probabilities": on_probabilities}
 
 
 def _logits(model: torch.nn.Module, x: Any, name: str, most: int | None = None) -> torch.Tensor:
-    """A row for each of the first `most` examples, from a module of our own."""
-    try:
-        inputs = _as_inputs(model, x, "x")[:most]
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error.__cause__
-    with torch.enable_grad():
-        step = model.eval()(inputs[:2].clone().requires_grad_()).grad_fn
-    while step is not None and step.name().startswith(_RESHAPES):
-        step = step.next_functions[0][0]
-    if step is not None and step.name().startswith(("Sigmoid", "Softmax")):
+    """A row for each of the first `most` examples."""
+    model = copy_of(model, name).eval()
+    with naming(name):
+        inputs = as_inputs(model, x)[:most]
+    if _last_step(model, inputs[:2]).startswith(("Sigmoid", "Softmax")):
         raise InputError(f"the {name} must return logits: take off its last sigmoid or softmax")
-    logits = _outputs(model, inputs)
+    logits = outputs_of(model, inputs)
     if len(logits) != len(inputs) or sum(length > 1 for length in logits.shape[1:]) > 1:
         raise InputError(
             f"the {name} must return one row of logits an example, but gives the shape "
@@ -119,3 +113,17 @@ def _logits(model: torch.nn.Module, x: Any, name: str, most: int | None = None) 
     if not logits.isfinite().all():
         raise InputError(f"the {name} gives NaN or infinity on x: scale x as in its training")
     return logits.reshape(len(inputs), -1)
+
+
+def _last_step(model: torch.nn.Module, inputs: torch.Tensor) -> str:
+    """The name of the last operation that is no reshape, as the graph of gradients has it.
+
+    This thaws the weights of `model`.
+    """
+    for parameter in model.parameters():
+        parameter.requires_grad_(parameter.is_floating_point())
+    with torch.enable_grad():
+        step = model(inputs.clone().requires_grad_(inputs.is_floating_point())).grad_fn
+    while step is not None and step.name().startswith(_RESHAPES):
+        step = step.next_functions[0][0]
+    return "" if step is None else step.name()

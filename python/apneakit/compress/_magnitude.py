@@ -72,6 +72,7 @@ def prune(
         batch_size=batch_size,
         learning_rate=learning_rate,
         loss=loss,
+        classes=loss is None,
         after_step=pruner.after_step,
         seed=seed,
         description="Pruning",

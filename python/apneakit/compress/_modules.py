@@ -3,21 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from numbers import Real
-from typing import TYPE_CHECKING
 
-from .._errors import InputError, import_extra
-
-if TYPE_CHECKING:
-    import torch as torch
-else:
-    torch = import_extra("torch", "torch")
-
-
-def check_module(model: object, name: str) -> None:
-    if not isinstance(model, torch.nn.Module):
-        raise InputError(f"{name} must be a PyTorch module, not {type(model).__name__}")
-    if any(map(torch.nn.parameter.is_lazy, model.parameters())):
-        raise InputError(f"{name} has lazy layers without a size: run it on one batch first")
+from .._errors import InputError
+from .._fitting import check_module
+from .._fitting import torch as torch
 
 
 def copy_of(model: torch.nn.Module, name: str = "model") -> torch.nn.Module:

@@ -60,9 +60,10 @@ def size(model: Any) -> Size:
 
 
 def _measured(model: Any) -> tuple[int, int, bytes]:
-    from ._modules import check_module, tensors_in, torch
+    from .._fitting import check_module
+    from ._modules import tensors_in, torch
 
-    check_module(model, "model")
+    check_module(model)
     parameters = nonzero = 0
     parts = []
     for tensor in dict.fromkeys(tensors_in(model.state_dict(keep_vars=True))):

@@ -1,5 +1,6 @@
 """The splits, scores and data that the reproductions share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +96,12 @@ def scores(labels: ArrayLike, probability: ArrayLike) -> dict[str, float]:
 
 
 def confusion(labels: ArrayLike, probability: ArrayLike) -> pd.DataFrame:
+    """The `count_frame` of normal and apnea."""
+    return count_frame(labels, (np.asarray(probability) >= 0.5).astype(int), ("normal", "apnea"))
+
+
+def count_frame(truth: ArrayLike, chosen: ArrayLike, classes: Sequence[str]) -> pd.DataFrame:
     """Counts with the true classes as rows."""
-    cells = 2 * np.asarray(labels) + (np.asarray(probability) >= 0.5)
-    classes = ["normal", "apnea"]
-    return pd.DataFrame(np.bincount(cells, minlength=4).reshape(2, 2), classes, classes)
+    counts = np.zeros((len(classes), len(classes)), int)
+    np.add.at(counts, (np.asarray(truth), np.asarray(chosen)), 1)
+    return pd.DataFrame(counts, list(classes), list(classes))

@@ -1,6 +1,5 @@
 """Running one paper's experiments again."""
 
-import os
 from dataclasses import replace
 from importlib import import_module
 from typing import Literal, get_args
@@ -34,8 +33,6 @@ def reproduce(
     if paper not in get_args(Paper):
         raise InputError(f"there is no paper {paper!r}: choose from {', '.join(get_args(Paper))}")
     seed = as_count(seed, "seed", 0, 2**31 - 1)
-    if data is not None and not isinstance(data, str | os.PathLike):
-        raise InputError(f"data must be a path, not {type(data).__name__}")
     path = None if data is None else as_path(data, "data")
     if path is not None and not path.exists():
         raise InputError(f"{path}: there is no such file or folder")

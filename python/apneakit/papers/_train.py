@@ -1,6 +1,6 @@
 """Training and running a paper's network on your own examples."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,16 @@ def train(
     `y` holds each example's class, from 0. The result has each epoch's loss and accuracy, and
     those of `validation`, a pair like `x` and `y` that should come from other people.
     """
-    options: dict[str, Any] = {"batch_size": batch_size, "learning_rate": learning_rate}
-    return _fitting.fit(model, x, y, epochs=epochs, validation=validation, seed=seed, **options)
+    return _fitting.fit(
+        model,
+        x,
+        y,
+        epochs=epochs,
+        batch_size=batch_size,
+        learning_rate=learning_rate,
+        validation=validation,
+        seed=seed,
+    )
 
 
 def predict(model: "torch.nn.Module", x: ArrayLike) -> NDArray[np.floating]:

@@ -1,7 +1,6 @@
 """The report's table: a segment a row, as 2,500 samples and a `Target` column."""
 
 import csv
-import os
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -38,8 +37,6 @@ def read_csv(path: PathLike) -> Segments:
     `Target` is "Normal" (0) or "Sleep Apnea" (1). The file may be zipped, or an .xlsx workbook.
     It names no persons, so no split of it can keep people apart.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's path, not a {type(path).__name__}")
     file = as_path(path)
     with reading(file), _opener(file)() as text:
         return _segments(_rows(text, file.name), file.name)

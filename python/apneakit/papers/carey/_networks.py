@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..._edge import quantize as int8
 from ..._edge.network import Network
 from ..._errors import InputError
-from ..._fitting import _as_tensor, _checked_cross_entropy, _examples, fit, seeded, torch
+from ..._fitting import as_examples, as_tensor, check_module, check_one_logit, fit, seeded, torch
 from ...compress._magnitude import Polynomial, Pruner
-from ...compress._modules import as_share, check_module
+from ...compress._modules import as_share
 from ._segments import LENGTH
 
 nn = torch.nn
@@ -27,7 +27,7 @@ class Scaling(torch.nn.Module):
 
     def __init__(self, x: ArrayLike) -> None:
         super().__init__()
-        values = _as_tensor(x, "x").cpu().double()
+        values = as_tensor(x, "x").cpu().double()
         if values.shape[1:] != (LENGTH,):
             raise InputError(f"x must have the shape (segments, 2500), not {tuple(values.shape)}")
         mean, spread = values.mean(0)[:, None], values.std(0, correction=0)[:, None]
@@ -130,9 +130,8 @@ def train(
     With `sparsity`, which is 0.5 in the report, that share of each layer's weights is pruned on a
     cubic schedule over the whole training. The result has each epoch's loss and accuracy.
     """
-    check_module(model, "model")
-    inputs, labels = _examples(model, x, y, "x", "y")
-    _checked_cross_entropy(model, inputs, labels)
+    inputs, labels = as_examples(model, x, y, classes=True)
+    check_one_logit(model, inputs)
     if not 0 < (share := labels.float().mean().item()) < 1:
         raise InputError("y must hold both classes: 0 for normal and 1 for apnea")
 
@@ -152,8 +151,8 @@ def quantize(model: torch.nn.Module, x: ArrayLike) -> Network:
 
     Up to 256 of the segments `x`, evenly spread, calibrate it.
     """
-    check_module(model, "model")
-    segments = _as_tensor(x, "x")
+    check_module(model)
+    segments = as_tensor(x, "x")
     chosen = np.unique(np.linspace(0, len(segments) - 1, 256).astype(np.intp))
     network = int8.quantize(nn.Sequential(model, nn.Sigmoid()), segments[chosen])
     return Network(network._model, type(model).__name__)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import as_count
 from ..._errors import InputError
-from ..._fitting import fit, seeded, torch
+from ..._fitting import check_one_logit, fit, seeded, torch
 from ...evaluate._pipeline import Resampling, samplers
 
 SMALL = (8, 6, 4)
@@ -41,8 +41,8 @@ def train(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    resample: Resampling | None = "smote-enn",
     epochs: int = 15,
+    resample: Resampling | None = "smote-enn",
     seed: int = 0,
 ) -> pd.DataFrame:
     """Balance the classes, then train in place with Adam on the squared error of the sigmoid.
@@ -50,6 +50,7 @@ def train(
     `resample` is "smote", "tomek", "enn", "smote-tomek", "smote-enn" or None. The result has each
     epoch's loss and accuracy.
     """
+    check_one_logit(model, x)
     x, y = balanced(x, y, resample, seed)
     options: dict[str, Any] = {"batch_size": 256, "learning_rate": 0.005, "loss": _squared_error}
     return fit(model, x, y, epochs=epochs, seed=seed, **options)

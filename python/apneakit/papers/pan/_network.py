@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._arrays import as_positive
+from ..._arrays import as_choice, as_positive
 from ..._errors import InputError
 from ..._fitting import fit, seeded, torch
 from ._tasks import CLASSES, Task, check_task
-from ._windows import SEQUENCE_SHAPES, SPECTROGRAM_SHAPE, check_choice
+from ._windows import SEQUENCE_SHAPES, SPECTROGRAM_SHAPE
 
 nn = torch.nn
 
@@ -51,7 +51,7 @@ class MobileNetV2(torch.nn.Module):
     ) -> None:
         super().__init__()
         check_task(task)
-        check_choice(signals, "signals", tuple(SEQUENCE_SHAPES))
+        as_choice(signals, "signals", SEQUENCE_SHAPES)
         if as_positive(width, "width") > _WIDEST:
             raise InputError(
                 f"width multiplies the channels, and is at most {_WIDEST}: not {width}"
@@ -142,13 +142,15 @@ def train(
     x: ArrayLike,
     y: ArrayLike,
     *,
-    epochs: int,
+    epochs: int = 20,
+    batch_size: int = _BATCH,
     learning_rate: float = 1e-2,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Train in place with AdamW, in batches of 128. The result has each epoch's loss and accuracy.
+    """Train in place with AdamW. The result has each epoch's loss and accuracy.
 
-    The learning rate rises for a tenth of the steps, and falls to zero along a cosine.
+    The paper has Adam, 20 epochs and batches of 32, and gives no learning rate. Ours rises for a
+    tenth of the steps, and falls to zero along a cosine.
     """
     if not isinstance(model, MobileNetV2):
         raise InputError(f"model must be a MobileNetV2, not {type(model).__name__}")
@@ -170,7 +172,7 @@ def train(
         x,
         y,
         epochs=epochs,
-        batch_size=_BATCH,
+        batch_size=batch_size,
         optimiser=optimiser,
         after_step=set_rate,
         seed=seed,

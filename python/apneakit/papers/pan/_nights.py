@@ -16,12 +16,12 @@ from ...datasets import Dataset, Night
 from ...evaluate import night_metrics
 from ...evaluate._nights import LEAST_NIGHTS
 from ...signal import butterworth
-from .._protocol import scores
+from .._protocol import count_frame, scores
 from .._result import Row, Table, compared
 from ._ahi import estimate, positive_probability
 from ._network import MobileNetV2
 from ._tasks import task_inputs
-from ._trials import SOURCES, Cohort, Experiment, count_frame
+from ._trials import SOURCES, Cohort, Experiment
 from ._windows import Windows
 
 PROTOCOLS = ("its protocol", "by person")

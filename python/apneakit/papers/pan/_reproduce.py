@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..._arrays import Floats
 from ...datasets import Dataset
-from .._protocol import find_nights, missing_data, people_in, scores
+from .._protocol import count_frame, find_nights, missing_data, people_in, scores
 from .._result import Reproduction, Row, Table, Trained, compared
 from ._nights import PROTOCOLS, ahi_tables, estimated_nights, raw_signal_table, severity_confusion
 from ._tasks import CLASSES, Task, labels
-from ._trials import Cohort, Experiment, Outcome, Schedule, count_frame
+from ._trials import Cohort, Experiment, Outcome, Schedule
 from ._windows import STEP
 
 FULL = Schedule(epochs=3, width=0.25, most_trained=12_000)
@@ -98,8 +98,8 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
         schedule=(
             f"{schedule.epochs} epochs on up to {schedule.most_trained:,} windows for each "
             f"network, in {schedule.folds_run} of {schedule.folds} folds of people. The networks "
-            f"have 17 bottlenecks at {schedule.width:g} of the paper's width. The paper gives no "
-            f"schedule. Seed {seed}."
+            f"have 17 bottlenecks at {schedule.width:g} of the paper's width. Ours use AdamW and "
+            f"batches of 128; the paper has 20 epochs of Adam in batches of 32. Seed {seed}."
         ),
         notes=notes,
         networks=networks,

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, as_choice
 from ..._recording import Recording
 from ...datasets import Dataset, Night
 from .._examples import Examples, labelled_examples
-from ._windows import Inputs, Signals, Windows, check_choice
+from ._windows import Inputs, Signals, Windows
 
 Task = Literal["events", "sleep", "stages"]
 
@@ -67,4 +67,4 @@ def common_signals(nights: Iterable[Night]) -> Literal["ecg", "beats"]:
 
 
 def check_task(task: object) -> None:
-    check_choice(task, "task", tuple(CLASSES))
+    as_choice(task, "task", CLASSES)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..._arrays import Floats
 from ..._edge.network import Network
@@ -137,13 +137,6 @@ class Experiment:
         if all(night.person != person for night in self.cohort.nights):
             return self.trials[0].model
         return next((it.model for it in self.trials if (person in it.new_people) == new), None)
-
-
-def count_frame(truth: ArrayLike, chosen: ArrayLike, classes: Sequence[str]) -> pd.DataFrame:
-    """Counts with the true classes as rows."""
-    counts = np.zeros((len(classes), len(classes)), int)
-    np.add.at(counts, (np.asarray(truth), np.asarray(chosen)), 1)
-    return pd.DataFrame(counts, list(classes), list(classes))
 
 
 def deal_people(nights: Dataset, folds: int, seed: int) -> list[list[str]]:

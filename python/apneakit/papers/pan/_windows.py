@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Floats
+from ..._arrays import Floats, as_choice
 from ..._edr import edr
 from ..._errors import InputError
 from ..._recording import Recording, Signal
@@ -136,7 +136,7 @@ def sequences(recording: Recording) -> dict[str, Inputs]:
 def chosen_signals(recording: Recording, signals: Signals) -> Literal["ecg", "beats"]:
     """What `signals` means for this recording, which must have it."""
     check_recording(recording)
-    check_choice(signals, "signals", get_args(Signals))
+    as_choice(signals, "signals", get_args(Signals))
     if not recording._has_heart:
         raise InputError(
             f"{recording.name} has neither ECG nor beats: "
@@ -148,11 +148,6 @@ def chosen_signals(recording: Recording, signals: Signals) -> Literal["ecg", "be
             "use signals='beats' for the inputs and the network"
         )
     return "beats" if signals == "beats" or recording.ecg is None else "ecg"
-
-
-def check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
 def _band_power(signal: Signal, centre: float) -> Floats:

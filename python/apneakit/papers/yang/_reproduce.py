@@ -94,12 +94,12 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
         for tests in (at_random, by_person)
     )
     tests = {"random minutes": at_random[_FLOAT], "by person": by_person[_FLOAT]}
-    majority = [max(share := frame.label.mean(), 1 - share) for frame in tests.values()]
+    of_known, of_new = (max(it.label.mean(), 1 - it.label.mean()) for it in tests.values())
     detection = compared(_FLOAT, _PAPER | {"auc": math.nan}, ours[_FLOAT], new[_FLOAT], source)
     for name in (_SMALL, _INT8):
         unpublished = dict.fromkeys(("accuracy", "f1"), math.nan)
         detection += compared(name, unpublished, ours[name], new[name], source)
-    detection.append(Row("the commoner class", "accuracy", 2281 / 3751, *majority, data=source))
+    detection.append(Row("the commoner class", "accuracy", 2281 / 3751, of_known, of_new, source))
     return Reproduction(
         "yang",
         [Table("Apnea by minute (section 3)", detection), _sizes(trial, source)],
