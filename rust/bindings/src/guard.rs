@@ -6,6 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
+use crate::threads::pool_after_fork;
+
 pyo3::import_exception!(apneakit._errors, InputError);
 
 /// The `ak.InputError` that carries `error`'s message.
@@ -14,11 +16,25 @@ pub fn input_error(error: impl Display) -> PyErr {
 }
 
 /// Runs `work` without the GIL. Its error becomes `ak.InputError`.
+///
+/// In a forked process it runs on another thread.
 pub fn detached<T: Send, E: Display>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<T, E> + Send,
 ) -> PyResult<T> {
-    py.detach(|| guarded(work))
+    let (mut work, mut outcome) = (Some(work), None);
+    run_detached(py, &mut || outcome = work.take().map(guarded))?;
+    outcome.expect("the work has run")
+}
+
+/// Not generic, so that the way into a pool is compiled once.
+fn run_detached(py: Python<'_>, work: &mut (dyn FnMut() + Send)) -> PyResult<()> {
+    let pool = pool_after_fork(py)?;
+    py.detach(|| match pool {
+        Some(pool) => pool.install(work),
+        None => work(),
+    });
+    Ok(())
 }
 
 /// Runs `work` and keeps the GIL, for calls so short that releasing it would show.

@@ -6,9 +6,11 @@ mod features;
 mod guard;
 mod learn;
 mod screen;
+mod threads;
 
 use pyo3::prelude::*;
 
+type Vector<'py, T> = Bound<'py, numpy::PyArray1<T>>;
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 
 const SUBMODULES: [(&str, Register); 5] = [

@@ -8,7 +8,7 @@ use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::guard::{detached, guarded, input_error};
+use crate::guard::{guarded, input_error};
 
 const POLL: Duration = Duration::from_millis(100);
 
@@ -89,7 +89,8 @@ impl Run {
                 }
             })
         };
-        detached(py, || Ok::<_, String>(watch()))?
+        // Only the caller's own thread hears Ctrl-C, and `detached` may leave it.
+        py.detach(|| guarded(|| Ok::<_, String>(watch())))?
     }
 }
 
