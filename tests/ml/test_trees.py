@@ -9,7 +9,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassif
 from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.tree import DecisionTreeClassifier
 
-from apneakit import ml
+from apneakit import InputError, ml
 from support import need_module
 from support.classifiers import TREES, on_the_thresholds, problem, quick
 
@@ -122,6 +122,11 @@ def test_rows_that_every_tree_saw_have_no_out_of_bag_probability():
         forest = quick("RandomForest", n_estimators=1, max_samples=0.5, oob_score=True).fit(x, y)
     seen = np.isnan(forest.oob_decision_function_[:, 0]).mean()
     assert seen == pytest.approx(1 - np.exp(-0.5), abs=0.03)
+
+
+def test_an_endless_number_of_draws_is_refused():
+    with pytest.raises(InputError, match=r"max_samples must be from 1 to 2\^28"):
+        quick("RandomForest", max_samples=2**28 + 1).fit(*problem(100))
 
 
 @pytest.mark.parametrize("class_weight", ["balanced", "balanced_subsample"])

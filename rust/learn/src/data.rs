@@ -9,7 +9,7 @@ use crate::error::require;
 use crate::{Error, Result};
 
 /// Row numbers and sums of fixed-point weights must fit in 31 bits.
-const MAX_ROWS: usize = 1 << 28;
+pub(crate) const MAX_ROWS: usize = 1 << 28;
 
 pub(crate) type Random = Xoshiro256PlusPlus;
 

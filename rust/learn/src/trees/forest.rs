@@ -9,7 +9,7 @@ use super::ensemble::{TreeEnsemble, importances};
 use super::grower::{Grower, Limits};
 use super::tree::Tree;
 use crate::classifier::normalise;
-use crate::data::{Random, random};
+use crate::data::{MAX_ROWS, Random, random};
 use crate::error::{require, require_not_negative};
 use crate::{Job, Result, TrainingSet};
 
@@ -167,7 +167,13 @@ impl ForestParams {
     fn train_with(&self, limits: &Limits, data: &TrainingSet<'_>, job: &Job) -> Result<Forest> {
         self.tree.check()?;
         require(self.n_estimators >= 1, "n_estimators", "at least 1")?;
-        require(self.max_samples != Some(0), "max_samples", "at least 1")?;
+        // Drawing one tree's rows cannot be stopped.
+        let draws = self.max_samples.unwrap_or(1);
+        require(
+            (1..=MAX_ROWS).contains(&draws),
+            "max_samples",
+            "from 1 to 2^28",
+        )?;
         require(
             self.bootstrap || self.max_samples.is_none(),
             "max_samples",
