@@ -155,6 +155,7 @@ def test_ecg_and_its_true_beats_are_judged_alike():
         ([9.0], "rising"),
         ([11.0, np.nan], "seconds from the start"),
         ([1.7e9], "14 days"),
+        (8e5 * np.arange(1, 30_000), "14 days.*check the unit"),  # microseconds
         ([[11.0, 12.0], [13.0, 14.0]], "one channel"),
     ],
 )

@@ -23,21 +23,17 @@ pub fn pack(description: &str, blobs: &[&[u8]]) -> Vec<u8> {
 pub(crate) fn unpack(bytes: &[u8]) -> Result<(&[u8], Vec<&[u8]>)> {
     let cut_short = || Error::damaged("it is cut short");
     let Some(body) = bytes.strip_prefix(MAGIC) else {
-        let cause = "this is not a screening model: make one with `apneakit train`";
+        let cause = "this is not a screening model or a monitor's: make one with \
+                     `apneakit train` or `apneakit train --monitor`";
         return Err(Error::Model(cause.into()));
     };
     let (version, body) = take_number(body).ok_or_else(cut_short)?;
     if version > VERSION {
-        return Err(Error::Model(format!(
-            "the model has format version {version}, and this apneakit reads up to {VERSION}: \
-             upgrade apneakit"
-        )));
+        return Err(Error::too_new(version, VERSION));
     }
     let (mut body, checksum) = body.split_last_chunk::<4>().ok_or_else(cut_short)?;
     if crc32fast::hash(&bytes[..bytes.len() - 4]) != u32::from_le_bytes(*checksum) {
-        return Err(Error::damaged(
-            "its checksum is wrong; copy or train it again",
-        ));
+        return Err(Error::damaged("its checksum does not match"));
     }
     let mut parts = Vec::new();
     while !body.is_empty() {

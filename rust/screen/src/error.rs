@@ -35,7 +35,20 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn damaged(cause: impl std::fmt::Display) -> Self {
-        Self::Model(format!("the screening model is damaged: {cause}"))
+        Self::Model(format!(
+            "the model is damaged ({cause}): copy or train it again"
+        ))
+    }
+
+    pub(crate) fn too_new(version: u32, newest: u32) -> Self {
+        Self::Model(format!(
+            "the model has format version {version}, and this apneakit reads up to {newest}: \
+             upgrade apneakit"
+        ))
+    }
+
+    pub(crate) fn unknown_series(name: &str) -> Self {
+        Self::Model(format!("the model reads {name:?}, which is not known here"))
     }
 }
 

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::night::{MINUTE, Night, Source};
-use crate::series::{moving_mean, quantile};
+use crate::series::{finite, moving_mean, quantile};
 use crate::{Error, Result};
 
 /// A longer window is no longer about one minute, and its cost grows with its square.
@@ -104,8 +104,8 @@ impl Evidence {
 
     /// The series of this name.
     pub fn get(&self, name: &str) -> Result<&[f64]> {
-        let unknown = || Error::Model(format!("the model reads {name:?}, which is not known here"));
-        self.series.get(name).map(Vec::as_slice).ok_or_else(unknown)
+        let found = self.series.get(name).map(Vec::as_slice);
+        found.ok_or_else(|| Error::unknown_series(name))
     }
 
     /// The columns side by side, one row a minute. What is missing or undefined is NaN.
@@ -119,7 +119,6 @@ impl Evidence {
         let values: Vec<Vec<f64>> = (columns.par_iter())
             .map(|column| self.column(column, &scales))
             .collect::<Result<_>>()?;
-        let finite = |value: f32| if value.is_finite() { value } else { f32::NAN };
         let row = |minute| values.iter().map(move |it| finite(it[minute] as f32));
         Ok((0..self.night.minutes()).flat_map(row).collect())
     }

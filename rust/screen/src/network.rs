@@ -1,6 +1,7 @@
 //! Runs int8 networks along a night, one tile of minutes at a time.
 
 use apneakit_edge::engine::{Engine, Input, Output};
+use apneakit_edge::graph::Graph;
 use rayon::prelude::*;
 
 use crate::channels::{ABSENT, CHANNELS, Channels};
@@ -19,10 +20,8 @@ pub(crate) struct Tiled {
 impl Tiled {
     pub fn new(tflite: &[u8], outputs: usize, margin: usize) -> Result<Self> {
         let graph = apneakit_edge::tflite::import(tflite).map_err(Error::damaged)?;
-        let shapes = |ids: &[usize]| -> Vec<&[usize]> {
-            ids.iter().map(|&id| &*graph.tensors[id].shape).collect()
-        };
-        let (samples, minutes) = match (&*shapes(&graph.inputs), &*shapes(&graph.outputs)) {
+        let [takes, gives] = shapes(&graph);
+        let (samples, minutes) = match (&*takes, &*gives) {
             (&[&[1, CHANNELS, 1, samples]], &[&[1, given, 1, minutes]])
                 if given == outputs && margin < minutes / 2 =>
             {
@@ -74,4 +73,10 @@ impl Tiled {
             .map_err(Error::damaged)?;
         Ok(output)
     }
+}
+
+/// The shapes of the inputs, and of the outputs.
+pub(crate) fn shapes(graph: &Graph) -> [Vec<&[usize]>; 2] {
+    let shape = |&id: &usize| &*graph.tensors[id].shape;
+    [&graph.inputs, &graph.outputs].map(|ids| ids.iter().map(shape).collect())
 }

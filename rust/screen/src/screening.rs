@@ -4,6 +4,7 @@ use apneakit_signal::spo2;
 
 use crate::ahi::RELIABLE_HOURS;
 use crate::night::MINUTE;
+use crate::series::sigmoid;
 use crate::stages::stages;
 use crate::{Error, Event, Evidence, Model, Night, Result, Severity, Source, Stage, events};
 
@@ -119,7 +120,7 @@ fn probability(evidence: &Evidence) -> Result<Vec<f64>> {
     }
     let chance = |minute: usize| {
         let best = log_odds.iter().map(|it| it[minute]).find(|it| !it.is_nan());
-        best.map_or(f64::NAN, |log_odds| 1.0 / (1.0 + (-log_odds).exp()))
+        best.map_or(f64::NAN, sigmoid)
     };
     Ok((0..evidence.night().minutes()).map(chance).collect())
 }

@@ -38,6 +38,16 @@ pub(crate) fn moving_mean(values: &[f64], first: i32, last: i32) -> Vec<f64> {
     (0..length).map(around).collect()
 }
 
+/// The value, with infinity as missing.
+pub(crate) fn finite(value: f32) -> f32 {
+    if value.is_finite() { value } else { f32::NAN }
+}
+
+/// The probability of these log odds.
+pub(crate) fn sigmoid(log_odds: f64) -> f64 {
+    1.0 / (1.0 + (-log_odds).exp())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

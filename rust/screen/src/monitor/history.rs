@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::series::mean;
+use crate::series::{finite, mean};
 use crate::{Column, Error, Result};
 
 /// The most steps that a model may look back.
@@ -46,10 +46,6 @@ impl Past {
             _ => value,
         }
     }
-}
-
-fn finite(value: f32) -> f32 {
-    if value.is_finite() { value } else { f32::NAN }
 }
 
 /// Turns one value a step of each of some series into one row a step of [`Column`]s.

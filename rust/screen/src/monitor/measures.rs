@@ -27,12 +27,10 @@ pub struct Measures {
 impl Measures {
     /// The features of these names, in this order.
     pub fn new(names: &[String]) -> Result<Self> {
-        let unknown =
-            |name: &str| Error::Model(format!("the model reads {name:?}, which is not known here"));
         let mut windows: Vec<Window> = Vec::new();
         for name in names {
             let parts = split_name(name).filter(|(_, seconds)| *seconds > 0);
-            let (feature, seconds) = parts.ok_or_else(|| unknown(name))?;
+            let (feature, seconds) = parts.ok_or_else(|| Error::unknown_series(name))?;
             let seconds = f64::from(seconds);
             let found = windows.iter().position(|it| it.seconds == seconds);
             let at = found.unwrap_or_else(|| {
@@ -47,7 +45,7 @@ impl Measures {
                 Some((Family::Heart(group), _)) if windows[at].groups.contains(&group) => {}
                 Some((Family::Heart(group), _)) => windows[at].groups.push(group),
                 _ if cycles::NAMES.contains(&feature) => windows[at].has_cycles = true,
-                _ => return Err(unknown(name)),
+                _ => return Err(Error::unknown_series(name)),
             }
         }
         let mut computed = Vec::new();
@@ -58,7 +56,7 @@ impl Measures {
         }
         let place = |name: &String| {
             let found = computed.iter().position(|it| it == name);
-            found.ok_or_else(|| unknown(name))
+            found.ok_or_else(|| Error::unknown_series(name))
         };
         let places = names.iter().map(place).collect::<Result<_>>()?;
         Ok(Self { windows, places })

@@ -236,8 +236,8 @@ impl Monitor {
     /// Takes rising beat times, in seconds from the start, and gives what they decide.
     ///
     /// `until` moves the clock on without a beat, which is how a silent strap is found out. A beat
-    /// that comes after the clock has passed it still counts for later decisions. After an error,
-    /// the monitor is as it was.
+    /// that comes after the clock has passed it still counts for later decisions. The beats of
+    /// one call may reach 14 days past the clock. After an error, the monitor is as it was.
     pub fn push_beats(&mut self, beats: &[f64], until: Option<f64>) -> Result<Vec<Decision>> {
         if self.ecg.is_some() {
             let cause = "this monitor takes ECG: make it without the rate, fs, to push beats";
@@ -260,13 +260,14 @@ impl Monitor {
             reach.contains(&time).then_some(()).ok_or_else(|| {
                 Error::Input(format!(
                     "{name} must be seconds from the start of the stream, at most 14 days past \
-                     the last beat, not {time}"
+                     its clock, not {time}: check the unit"
                 ))
             })
         };
         let mut last = self.last_beat;
         for &beat in beats {
-            in_reach("beats", beat, last)?;
+            // Not from the beat before: each second is looked at, and small steps would add up.
+            in_reach("beats", beat, self.last_beat)?;
             if beat < last {
                 return Err(Error::Input(format!(
                     "beats must be rising times, but {beat} follows {last}: sort them, or add \
@@ -330,8 +331,4 @@ impl Monitor {
             alarm_started: self.alarm.on && !was_on,
         }))
     }
-}
-
-fn sigmoid(log_odds: f64) -> f64 {
-    1.0 / (1.0 + (-log_odds).exp())
 }

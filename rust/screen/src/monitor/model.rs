@@ -6,8 +6,9 @@ use apneakit_learn::{Classifier, Matrix, TreeEnsemble};
 use serde::Deserialize;
 
 use super::pulse::Pulse;
-use super::{History, Measures, Rule, Verdict, sigmoid};
+use super::{History, Measures, Rule, Verdict};
 use crate::night::MINUTE;
+use crate::series::sigmoid;
 use crate::step::weigh;
 use crate::{Column, Error, Result, container};
 
@@ -61,12 +62,7 @@ impl MonitorModel {
         let (description, blobs) = container::unpack(bytes)?;
         match version_of(description) {
             Some(..=VERSION) => {}
-            Some(version) => {
-                return Err(Error::Model(format!(
-                    "the monitor's model has format version {version}, and this apneakit reads \
-                     up to {VERSION}: upgrade apneakit"
-                )));
-            }
+            Some(version) => return Err(Error::too_new(version, VERSION)),
             None => {
                 let cause = "this model screens whole nights and looks ahead, so it cannot \
                              monitor: make one with `apneakit train --monitor`";

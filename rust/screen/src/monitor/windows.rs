@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use apneakit_edge::engine::{Engine, Input, Output};
 use apneakit_edge::graph::{Activation, Graph, Op};
 
-use super::{State, Verdict, sigmoid};
+use super::{State, Verdict};
+use crate::network::shapes;
+use crate::series::sigmoid;
 use crate::{Error, Result};
 
 /// A window may begin this many seconds before its first usable beat.
@@ -72,10 +74,7 @@ impl WindowNetwork {
     /// With no `scale`, it is [`Scale::of`] the graph, and an error if that does not tell.
     pub fn new(engine: Engine, stride: usize, scale: Option<Scale>) -> Result<Self> {
         let graph = engine.graph();
-        let shapes = |ids: &[usize]| -> Vec<&[usize]> {
-            ids.iter().map(|&id| &*graph.tensors[id].shape).collect()
-        };
-        let (inputs, outputs) = (shapes(&graph.inputs), shapes(&graph.outputs));
+        let [inputs, outputs] = shapes(graph);
         let size = |shape: &[usize]| shape.iter().product::<usize>();
         let (window, outputs) = match (&*inputs, &*outputs) {
             (&[input], &[output])
