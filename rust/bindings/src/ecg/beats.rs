@@ -5,15 +5,16 @@ use apneakit_signal::qrs::{self, Beat, BeatStream, StreamEvent};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use super::samples::{Array, Samples, mapped};
+use super::samples::{Samples, mapped};
+use crate::Vector;
 use crate::guard::detached;
 
 /// Times, R amplitudes, Q amplitudes and usability.
 type Columns<'py> = (
-    Array<'py, f64>,
-    Array<'py, f64>,
-    Array<'py, f64>,
-    Array<'py, bool>,
+    Vector<'py, f64>,
+    Vector<'py, f64>,
+    Vector<'py, f64>,
+    Vector<'py, bool>,
 );
 
 fn columns<'py>(
@@ -50,6 +51,6 @@ pub fn detect_streamed(ecg: Samples<'_>, fs: f64) -> PyResult<Columns<'_>> {
 }
 
 #[pyfunction]
-pub fn quality_mask(ecg: Samples<'_>, fs: f64) -> PyResult<Array<'_, bool>> {
+pub fn quality_mask(ecg: Samples<'_>, fs: f64) -> PyResult<Vector<'_, bool>> {
     mapped(&ecg, |ecg| qrs::quality_mask(ecg, fs))
 }

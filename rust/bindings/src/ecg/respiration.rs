@@ -4,11 +4,12 @@ use apneakit_signal::edr::{self, Lead};
 use apneakit_signal::grid::Grid;
 use pyo3::prelude::*;
 
-use super::samples::{Array, Samples, mapped};
+use super::samples::{Samples, mapped};
+use crate::Vector;
 use crate::guard::{guarded, input_error};
 
 #[pyfunction]
-pub fn edr_from_beats(beats: Samples<'_>, duration: f64) -> PyResult<Array<'_, f64>> {
+pub fn edr_from_beats(beats: Samples<'_>, duration: f64) -> PyResult<Vector<'_, f64>> {
     mapped(&beats, |beats| edr::from_rsa(beats, duration))
 }
 
@@ -19,7 +20,7 @@ pub fn edr_from_ecg<'py>(
     lead: (Samples<'py>, f64, Samples<'py>, Samples<'py>),
     beats: Samples<'py>,
     duration: f64,
-) -> PyResult<Array<'py, f64>> {
+) -> PyResult<Vector<'py, f64>> {
     let lead = Lead {
         ecg: lead.0.as_slice()?,
         fs: lead.1,
@@ -38,7 +39,7 @@ pub fn edr_from_ecg<'py>(
 
 /// The time, the duration and the depth of each breath, one after another.
 #[pyfunction]
-pub fn breaths(values: Samples<'_>) -> PyResult<Array<'_, f64>> {
+pub fn breaths(values: Samples<'_>) -> PyResult<Vector<'_, f64>> {
     let row = |breath: edr::Breath| [breath.time, breath.duration, breath.depth];
     mapped(&values, |values| {
         Ok(edr::breaths(values).into_iter().flat_map(row).collect())
@@ -51,7 +52,7 @@ pub fn edr_features(
     duration: f64,
     window: f64,
     step: f64,
-) -> PyResult<([&'static str; 10], Array<'_, f64>)> {
+) -> PyResult<([&'static str; 10], Vector<'_, f64>)> {
     let grid = guarded(|| Grid::new(duration, window, step))?;
     let table = mapped(&values, |values| Ok(edr::features(values, &grid)))?;
     Ok((edr::FEATURE_NAMES, table))

@@ -6,16 +6,16 @@ use apneakit_signal::{Result, contamination};
 use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Vector;
 use crate::guard::{detached, guarded, input_error};
 
 pub type Samples<'py> = PyReadonlyArray1<'py, f64>;
-pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 /// The array that `work` makes of `values`, without the GIL.
 pub fn mapped<'py, T: Element + Send>(
     values: &Samples<'py>,
     work: impl FnOnce(&[f64]) -> Result<Vec<T>> + Send,
-) -> PyResult<Array<'py, T>> {
+) -> PyResult<Vector<'py, T>> {
     let (py, values) = (values.py(), values.as_slice()?);
     Ok(detached(py, || work(values))?.into_pyarray(py))
 }
@@ -24,7 +24,7 @@ fn filtered<'py>(
     values: &Samples<'py>,
     filter: Result<Filter>,
     causal: bool,
-) -> PyResult<Array<'py, f64>> {
+) -> PyResult<Vector<'py, f64>> {
     mapped(values, |values| match causal {
         true => Ok(filter?.causal(values)),
         false => Ok(filter?.zero_phase(values)),
@@ -39,7 +39,7 @@ pub fn butterworth<'py>(
     high: Option<f64>,
     order: usize,
     causal: bool,
-) -> PyResult<Array<'py, f64>> {
+) -> PyResult<Vector<'py, f64>> {
     let filter = match (low, high) {
         (Some(low), Some(high)) => Filter::band_pass(low, high, fs, order),
         (Some(low), None) => Filter::high_pass(low, fs, order),
@@ -60,12 +60,12 @@ pub fn notch<'py>(
     frequency: f64,
     quality: f64,
     causal: bool,
-) -> PyResult<Array<'py, f64>> {
+) -> PyResult<Vector<'py, f64>> {
     filtered(&values, Filter::notch(frequency, fs, quality), causal)
 }
 
 #[pyfunction]
-pub fn resample(values: Samples<'_>, fs: f64, new_fs: f64) -> PyResult<Array<'_, f64>> {
+pub fn resample(values: Samples<'_>, fs: f64, new_fs: f64) -> PyResult<Vector<'_, f64>> {
     mapped(&values, |values| {
         apneakit_signal::resample::resample(values, fs, new_fs)
     })
@@ -79,14 +79,14 @@ pub fn segments(
     fs: f64,
     window: f64,
     step: f64,
-) -> PyResult<(Array<'_, i64>, usize)> {
+) -> PyResult<(Vector<'_, i64>, usize)> {
     let segments = guarded(|| Segments::new(length, fs, window, step))?;
     let starts = segments.starts().map(|start| start as i64);
     Ok((PyArray1::from_iter(py, starts), segments.width))
 }
 
 #[pyfunction]
-pub fn pan_band(ecg: Samples<'_>, fs: f64) -> PyResult<Array<'_, f64>> {
+pub fn pan_band(ecg: Samples<'_>, fs: f64) -> PyResult<Vector<'_, f64>> {
     mapped(&ecg, |ecg| contamination::pan_band(ecg, fs))
 }
 
@@ -96,7 +96,7 @@ pub fn pan_contaminated(
     fs: f64,
     window: f64,
     step: f64,
-) -> PyResult<Array<'_, bool>> {
+) -> PyResult<Vector<'_, bool>> {
     mapped(&ecg, |ecg| {
         contamination::pan_contaminated(ecg, fs, window, step)
     })

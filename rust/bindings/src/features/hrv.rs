@@ -6,9 +6,8 @@ use apneakit_signal::rhythm::Rhythm;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Vector;
 use crate::guard::{detached, input_error};
-
-type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
 fn ectopic_rule(name: &str) -> PyResult<EctopicRule> {
     match name {

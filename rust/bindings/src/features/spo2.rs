@@ -5,6 +5,7 @@ use apneakit_signal::spo2::{self, ArtefactRule, Cleaning};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Vector;
 use crate::guard::{detached, input_error};
 
 /// A cleaned series, at 1 Hz.
@@ -41,7 +42,7 @@ impl Spo2Series {
     }
 
     /// The saturation in each second.
-    fn values<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn values<'py>(&self, py: Python<'py>) -> Vector<'py, f64> {
         PyArray1::from_slice(py, self.0.values())
     }
 
@@ -52,7 +53,7 @@ impl Spo2Series {
         duration: f64,
         window: f64,
         step: f64,
-    ) -> PyResult<(Vec<&'static str>, Bound<'py, PyArray1<f64>>)> {
+    ) -> PyResult<(Vec<&'static str>, Vector<'py, f64>)> {
         let table = detached(py, || {
             Grid::new(duration, window, step).map(|grid| spo2::features(&self.0, &grid))
         })?;

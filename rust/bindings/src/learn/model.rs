@@ -7,12 +7,11 @@ use pyo3::types::PyBytes;
 use rayon::prelude::*;
 
 use super::run::{Run, matrix};
+use crate::Vector;
 use crate::guard::{detached, input_error};
 
 /// How many rows are predicted between two looks at Ctrl-C.
 const BLOCK_ROWS: usize = 1024;
-
-pub type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
 #[pyclass(frozen, module = "apneakit._core.learn")]
 pub struct Model(pub AnyModel);

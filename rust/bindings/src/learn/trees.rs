@@ -6,8 +6,9 @@ use apneakit_learn::{
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use super::model::{Model, Vector};
+use super::model::Model;
 use super::run::{Rows, Run};
+use crate::Vector;
 
 fn limits(options: &Bound<'_, PyAny>) -> PyResult<Limits> {
     Ok(Limits {

@@ -4,9 +4,11 @@ use apneakit_screen::{self as screen, Channels, Column, Night, Source};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::Vector;
 use crate::guard::{detached, guarded, input_error};
 
-pub(super) type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+/// A column's name, whether it is scaled, and its first and last step.
+pub(super) type ColumnFields = (String, bool, i32, i32);
 
 #[pyclass(module = "apneakit._core.screen")]
 pub struct Evidence(pub(super) screen::Evidence);
@@ -16,7 +18,7 @@ fn source(name: &str) -> PyResult<Source> {
     found.ok_or_else(|| input_error(format!("there is no signal {name:?}")))
 }
 
-pub(super) fn column((name, scaled, first, last): (String, bool, i32, i32)) -> Column {
+pub(super) fn column((name, scaled, first, last): ColumnFields) -> Column {
     Column {
         name,
         scaled,
@@ -66,7 +68,7 @@ impl Evidence {
     fn table<'py>(
         &mut self,
         py: Python<'py>,
-        columns: Vec<(String, bool, i32, i32)>,
+        columns: Vec<ColumnFields>,
     ) -> PyResult<Vector<'py, f32>> {
         let columns: Vec<Column> = columns.into_iter().map(column).collect();
         Ok(detached(py, || self.0.table(&columns))?.into_pyarray(py))

@@ -7,11 +7,11 @@ use apneakit_screen::{Column, Result};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::evidence::{Vector, column};
+use super::evidence::{ColumnFields, column};
+use crate::Vector;
 use crate::edge::model::Model as Network;
 use crate::guard::{detached, guarded, input_error};
 
-type ColumnFields = (String, bool, i32, i32);
 type RuleFields = (f64, f64, f64, Option<f64>);
 type DecisionFields = (f64, &'static str, f64, bool, bool, f64, f64, f64, f64);
 

@@ -39,23 +39,12 @@ const CIRCULATION_DELAY: f64 = 25.0;
 /// none is ever infinite.
 pub fn features(series: &Spo2Series, grid: &Grid) -> Vec<f64> {
     let night = Night::new(series);
-    let periodogram = periodogram(grid.window());
+    let periodogram = Periodogram::new(1.0, grid.window().min(SEGMENT_SECONDS).ceil() as usize);
     grid.table(
         NAMES.len(),
         || periodogram.clone(),
         |periodogram, span, row| night.fill(periodogram, span, row),
     )
-}
-
-/// One row of [`features`], for the window from `start` to `end` seconds.
-pub fn window_features(series: &Spo2Series, start: f64, end: f64) -> Vec<f64> {
-    let mut row = vec![f64::NAN; NAMES.len()];
-    Night::new(series).fill(&mut periodogram(end - start), (start, end), &mut row);
-    row
-}
-
-fn periodogram(window: f64) -> Periodogram {
-    Periodogram::new(1.0, window.min(SEGMENT_SECONDS).ceil() as usize)
 }
 
 /// A series and its desaturations at each of the drops.

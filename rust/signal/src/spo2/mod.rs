@@ -20,7 +20,7 @@ use std::ops::Range;
 
 pub use clean::{ArtefactRule, Cleaning};
 pub use desaturation::Desaturation;
-pub use features::{NAMES, features, window_features};
+pub use features::{NAMES, features};
 
 use crate::Result;
 use crate::stats::mean;
