@@ -1,7 +1,7 @@
 """Labelled inputs of a network, with the person that each comes from."""
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,11 @@ class Examples(NamedTuple):
     x: NDArray[np.float32]
     y: NDArray[np.int64]
     persons: NDArray[np.str_]
+
+    @classmethod
+    def joined(cls, parts: Iterable[Sequence[Any]]) -> Self:
+        """The examples of all `parts`, in their order."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
         """The examples in `rows`."""
@@ -45,4 +50,4 @@ def labelled_examples(
         parts.append((x[kept], y[kept].astype(np.int64), np.full(kept.sum(), night.person)))
     if not parts:
         raise InputError("nights is empty: pass some from ak.datasets.load")
-    return Examples(*map(np.concatenate, zip(*parts, strict=True)))
+    return Examples.joined(parts)

@@ -74,7 +74,7 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
     pairs = {resample: pair(segments, resample, source) for resample in _BALANCING}
     best, combined = pairs[_CHOSEN], None
     if ucddb := nights_with_spo2("ucddb", data):
-        joined = Examples(*map(np.concatenate, zip(segments, examples(ucddb), strict=True)))
+        joined = Examples.joined([segments, examples(ucddb)])
         combined = pair(joined, _CHOSEN, f"{source}, with {len(ucddb)} of UCDDB's 25 nights")
     used = best.at_random.segments
     tables = [
