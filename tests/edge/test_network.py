@@ -73,10 +73,7 @@ def test_a_forked_process_can_run_batches(network, x):
     assert child.exitcode == 0
 
 
-def test_ctrl_c_stops_a_long_batch(request):
-    # A background job starts with this signal ignored.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
+def test_ctrl_c_stops_a_long_batch():
     model = Builder()
     weights = model.constant(np.ones((1, 1, 20_001, 1), np.int8), 1)
     inputs, y = [model.input([1, 1, 2000, 1], scale=1), weights], model.tensor([], scale=1)

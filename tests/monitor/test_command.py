@@ -114,10 +114,7 @@ def test_a_pipe_gives_what_the_file_gives_and_shows_a_stall_as_lost(ecg_file):
 
 @posix
 def test_ctrl_c_ends_with_a_summary():
-    def hear_ctrl_c():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    with start("-", "--rr", 1, preexec_fn=hear_ctrl_c) as process:
+    with start("-", "--rr", 1) as process:
         process.stdin.write(b"900\n" * 100)
         process.stdin.flush()
         while b"warming up" not in (line := process.stdout.readline()):
