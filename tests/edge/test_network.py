@@ -3,7 +3,6 @@
 import _thread
 import multiprocessing
 import pickle
-import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
