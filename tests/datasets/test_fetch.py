@@ -101,11 +101,15 @@ def test_a_lasting_fault_leaves_no_bad_file_and_a_second_call_finishes(
     server.faults = {"c02.dat": [fault] * 4}
     with pytest.raises(ak.InputError, match=rf"c02\.dat: .*{message}"):
         ak.datasets.fetch("apnea-ecg", tmp_path)
-    assert all(server.files[name] == content for name, content in on_disk(tmp_path).items())
-    assert [night.name for night in ak.datasets.load("apnea-ecg", tmp_path)] == ["a01"]
+    kept = on_disk(tmp_path)
+    del kept[_fetch.UNFINISHED]
+    assert all(server.files[name] == content for name, content in kept.items())
+    with pytest.warns(UserWarning, match="download of apnea-ecg did not finish"):
+        assert [night.name for night in ak.datasets.load("apnea-ecg", tmp_path)] == ["a01"]
     server.asked.clear()
-    ak.datasets.fetch("apnea-ecg", tmp_path)
+    assert len(ak.datasets.load("apnea-ecg", tmp_path, download=True)) == 2
     assert server.asked == ["c02.dat", "c02.qrs"]
+    assert _fetch.UNFINISHED not in on_disk(tmp_path)
 
 
 def test_a_login_page_in_place_of_the_checksums_is_not_kept(server, tmp_path):

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rich.progress import Progress
@@ -17,6 +17,7 @@ from ._night import Dataset
 
 PHYSIONET = "https://physionet.org/files"
 CHECKSUMS = "SHA256SUMS.txt"
+UNFINISHED = ".unfinished"  # lies in the folder while files are still to come
 RETRIES = 3
 TIMEOUT = 30  # s of silence
 SIGNAL_FILES = (".dat", ".rec")
@@ -62,8 +63,14 @@ def fetch(
         download = _Download(database, root, url, progress)
         checksums = download.checksums()
         files = _choose(database, list(checksums), records, beats_only)
+        marker = download.folder / UNFINISHED
+        # A folder that is complete may be read-only, and `get` reports any other.
+        with suppress(OSError):
+            marker.touch()
         for index, file in enumerate(files):
             download.get(file, checksums[file], f"{file} ({index + 1} of {len(files)})")
+        with suppress(OSError):
+            marker.unlink()
     return Dataset(database.find(root))
 
 

@@ -1,11 +1,12 @@
 """Finding a data set by its name or its folder."""
 
 import os
+import warnings
 
 from .._errors import InputError
 from .._files import PathLike, as_path
 from ._catalog import DATABASES, data_root, database_named
-from ._fetch import fetch
+from ._fetch import UNFINISHED, fetch
 from ._night import Dataset
 from ._own import folder_nights
 
@@ -17,13 +18,20 @@ def load(name: PathLike, root: PathLike | None = None, *, download: bool = False
         name: "apnea-ecg", "ucddb", "slpdb", "hugcdn2014-oxi", "mitdb", "nstdb", or a folder's path.
         root: The folder that holds a folder for each database. It defaults to the environment
             variable APNEAKIT_DATA, then to the user's cache. Whatever records are there are taken.
-        download: Fetch the database if none of it is there.
+        download: Fetch the database if none of it is there, or if a download was cut short.
     """
     database = database_named(name)
     if database is None:
         return _load_folder(name, root)
     folder = data_root(root)
-    if nights := database.find(folder):
+    is_unfinished = (folder / database.name / UNFINISHED).exists()
+    if not (download and is_unfinished) and (nights := database.find(folder)):
+        if is_unfinished:
+            warnings.warn(
+                f"the download of {database.name} did not finish, so nights or signals may be "
+                f"missing: run `apneakit fetch {database.name}` again",
+                stacklevel=2,
+            )
         return Dataset(nights)
     if download:
         return fetch(database.name, folder)
