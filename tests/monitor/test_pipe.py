@@ -48,6 +48,7 @@ LAYOUTS = {
         rows(lambda k, x: f"{np.datetime64('2030-01-01T23:59:59.500') + 4 * k},{x}", "time,ecg\n"),
         {},
     ),
+    "footer": (rows(lambda k, x: f"{k / 250},{x}", "time,ecg\n") + "\nMean,0.02\nSD,1", {}),
     "second header": (
         rows(lambda k, x: "# again\ntime,ecg\n" * (k == 600) + f"{k / 250},{x}", "time,ecg\n"),
         {},
@@ -97,6 +98,13 @@ def test_intervals_add_up_to_beats(head, unit, options):
     beats, fs = read(head + "\n".join(f"{unit * it:g}" for it in INTERVALS), 3, **options)
     assert fs is None
     assert beats == pytest.approx(np.cumsum([0, *INTERVALS]) / 1000)
+
+
+def test_a_footers_number_is_no_interval():
+    ends = np.cumsum(INTERVALS) / 1000
+    table = "".join(f"{end},{interval}\n" for end, interval in zip(ends, INTERVALS, strict=True))
+    beats, _ = read(f"time (s),RR\n{table}Mean,950\nTotal,{INTERVALS.sum()}\n")
+    np.testing.assert_allclose(beats, [0, *ends])
 
 
 def test_a_straps_times_show_its_gaps():

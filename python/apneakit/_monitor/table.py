@@ -70,6 +70,8 @@ class Table:
             if not line.strip(BLANKS) or _is_comment(line):
                 continue
             cells = split_line(line, self._layout.separator)
+            if self._is_footer(cells):
+                continue
             value = self._number(cells, self._values)
             if value is None and cells[self._values].strip("'") in self._layout.names:
                 continue
@@ -90,6 +92,13 @@ class Table:
         """The values in seconds, with NaN for no reading."""
         seconds = values * self._value_unit
         return np.where((seconds > 0) & (seconds < LONGEST_INTERVAL), seconds, np.nan)
+
+    def _is_footer(self, cells: list[str]) -> bool:
+        """A word such as "Total" stands where the time should, so the number is no reading."""
+        if self.times is None or self.times >= len(cells):
+            return False
+        time = cells[self.times].strip()
+        return time[:1].isalpha() and not re.search(r"\d", time) and not is_no_reading(time)
 
     def _number(self, cells: list[str], column: int) -> float | None:
         if column >= len(cells):
