@@ -23,6 +23,8 @@ const SUBMODULES: [(&str, Register); 5] = [
 
 #[pymodule]
 fn _core(core: &Bound<'_, PyModule>) -> PyResult<()> {
+    // Only the int8 engine can refuse a wrong APNEAKIT_ISA; the other kernels would ignore it.
+    guard::guarded(apneakit_edge::tuned::Isa::detect)?;
     let py = core.py();
     let imported = py.import("sys")?.getattr("modules")?;
     for (name, register) in SUBMODULES {

@@ -54,6 +54,7 @@ impl Isa {
             }
         }
         let cap = std::env::var("APNEAKIT_ISA").unwrap_or_default();
+        let cap = if cap == "reference" { "portable" } else { &cap };
         if let Some(at) = found.iter().position(|&(name, _)| name == cap) {
             found.truncate(at + 1);
         }

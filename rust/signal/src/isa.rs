@@ -8,7 +8,8 @@ pub(crate) static VECTORS: LazyLock<bool> = LazyLock::new(|| {
     let present = is_x86_feature_detected!("avx2");
     #[cfg(not(target_arch = "x86_64"))]
     let present = false;
-    present && std::env::var("APNEAKIT_ISA").map_or(true, |isa| isa != "portable")
+    let cap = std::env::var("APNEAKIT_ISA").unwrap_or_default();
+    present && !matches!(cap.as_str(), "reference" | "portable")
 });
 
 /// Runs `kernel`, compiled for AVX2 where that is allowed. The results have the same bits.
