@@ -1,6 +1,6 @@
 //! Counts the bits in which a row of bits differs from each of many.
 //!
-//! Without a vector popcount, counting is the dear step. So the vector kernels first add eight
+//! Without a vector popcount, counting is the dear step. So those vector kernels first add eight
 //! words bit by bit in carry-save adders, and count only the carries out of those (Harley-Seal).
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -23,13 +23,18 @@ pub(crate) struct BitRows {
 /// The kernels that `isa` allows and this processor has, with their lanes. The fastest is last.
 fn kernels(isa: Isa) -> Vec<(usize, Count)> {
     #[cfg(target_arch = "x86_64")]
-    let more: [(bool, usize, Count); 3] = [
+    let more: [(bool, usize, Count); 4] = [
         (is_x86_feature_detected!("popcnt"), 1, x86::popcnt),
         (isa >= Isa::Avx2 && Isa::Avx2.is_available(), 8, x86::avx2),
         (
             isa >= Isa::Avx512 && Isa::Avx512.is_available(),
             16,
             x86::avx512,
+        ),
+        (
+            isa >= Isa::Avx512 && is_x86_feature_detected!("avx512vpopcntdq"),
+            x86::POPCOUNT_LANES,
+            x86::vector_popcount,
         ),
     ];
     #[cfg(not(target_arch = "x86_64"))]
@@ -107,6 +112,25 @@ mod x86 {
     #[target_feature(enable = "popcnt")]
     pub fn popcnt(rows: &[u32], row: &[u32], counts: &mut [u32]) {
         super::portable(rows, row, counts);
+    }
+
+    /// Several vectors share each word of the input, and hide each other's latency.
+    const POPCOUNT_VECTORS: usize = 4;
+    pub const POPCOUNT_LANES: usize = 16 * POPCOUNT_VECTORS;
+
+    #[target_feature(enable = "avx512f,avx512vpopcntdq")]
+    pub fn vector_popcount(rows: &[u32], row: &[u32], counts: &mut [u32]) {
+        let blocks = cast_slice::<u32, [__m512i; POPCOUNT_VECTORS]>(rows).chunks_exact(row.len());
+        for (block, counts) in blocks.zip(counts.as_chunks_mut::<POPCOUNT_LANES>().0) {
+            let mut totals = [_mm512_setzero_si512(); POPCOUNT_VECTORS];
+            for (weights, &x) in block.iter().zip(row) {
+                let x = _mm512_set1_epi32(x as i32);
+                for (total, &w) in totals.iter_mut().zip(weights) {
+                    *total = _mm512_add_epi32(*total, _mm512_popcnt_epi32(_mm512_xor_si512(w, x)));
+                }
+            }
+            *counts = cast(totals);
+        }
     }
 
     /// A kernel in which each 32-bit lane serves one row. `$carry_save` gives a sum and a carry.
@@ -226,7 +250,7 @@ mod tests {
     fn every_kernel_counts_the_bits_that_differ() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
         for case in 0..300 {
-            let (count, words) = (rng.gen_range(1..40), 2 * rng.gen_range(1..150));
+            let (count, words) = (rng.gen_range(1..140), 2 * rng.gen_range(1..150));
             let row: Vec<u32> = (0..words).map(|_| rng.r#gen()).collect();
             // Rows that differ in every bit would overflow a counter that is too narrow.
             let word = |at: usize| {
