@@ -4,10 +4,14 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::Tuned;
 use super::multiply::{Folded, multiply};
+use super::plane::Plane;
 use super::simd::{Simd, VECTOR_BYTES};
 use crate::fixed::Multiplier;
 use crate::graph::{Affine, Rounding};
 use crate::lower::{Arithmetic, Binary, BinaryOp, Combine, Loop, OutputRange, SUM_SHIFT, walk};
+
+/// Below so many results, fitting a [`Plane`] would cost more than it saves.
+const LEAST_FOR_PLANE: usize = 2048;
 
 /// `whole as i8` for a whole number or NaN, in a form that vectorises.
 #[inline(always)]
@@ -147,6 +151,18 @@ fn fixed_point<S: Simd>(
     combine: Combine,
     ends: ([i32; 2], OutputRange),
 ) -> Option<Tuned> {
+    let results: usize = loops.iter().map(|it| it.count).product();
+    if results >= LEAST_FOR_PLANE
+        && let Some(plane) = Plane::fit(combine, ends.0, ends.1)
+    {
+        return Some(vectors(
+            simd,
+            loops,
+            ends,
+            #[inline(always)]
+            move |a, b| plane.steps(simd, a, b),
+        ));
+    }
     match combine {
         Combine::Sum {
             subtract,

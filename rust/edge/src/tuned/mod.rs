@@ -8,7 +8,9 @@ mod elementwise;
 mod isa;
 mod multiply;
 mod peak;
+mod plane;
 mod pool;
+mod signal_pool;
 mod simd;
 #[cfg(test)]
 mod tests;

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, bytes_of, cast, cast_slice, cast_slice_mut};
 
-use super::Tuned;
 use super::simd::{Simd, VECTOR_BYTES};
+use super::{Tuned, signal_pool};
 use crate::graph::Window;
 use crate::lower::{Geometry, Loop, Pool, Reduce, Reducer};
 
@@ -37,6 +37,9 @@ pub(super) fn reduce<S: Simd>(simd: S, axes: &Reduce) -> Option<Tuned> {
 }
 
 pub(super) fn pool<S: Simd>(simd: S, pool: &Pool) -> Tuned {
+    if let Some(tuned) = signal_pool::tune(simd, pool) {
+        return tuned;
+    }
     let Pool {
         geometry,
         count_include_pad,

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::graph::*;
-use crate::lower::lower;
+use crate::lower::{Arithmetic, lower};
 
 /// A random graph of one node.
 struct Case {
@@ -224,6 +224,43 @@ impl Case {
         (self.node(op, &[x]), self.graph.tensors[x].clone())
     }
 
+    /// A pool along a long signal, with no padding and no overlap.
+    fn signal_pool(&mut self) -> (Node, Tensor) {
+        let (batch, taps) = (self.up_to(2), 1 + self.up_to(4));
+        let channels = self.pick(&[1, 4, 8, 16, 32, 48, 600]);
+        let longest = self.pick(&[100, 100, 150_000 / channels]);
+        let length = taps + self.up_to(longest);
+        let x = self.input(&[batch, 1, length, channels]);
+        let window = Window {
+            stride: [1, taps],
+            ..Window::default()
+        };
+        let op = match self.up_to(4) {
+            1 => Op::Mean {
+                axes: vec![2],
+                keep_dims: false,
+            },
+            2 => Op::AveragePool {
+                size: [1, length],
+                window,
+                count_include_pad: false,
+            },
+            _ => Op::MaxPool {
+                size: [1, taps],
+                window,
+            },
+        };
+        (self.node(op, &[x]), self.graph.tensors[x].clone())
+    }
+
+    /// A sum that is long enough to be fitted with a plane.
+    fn long_sum(&mut self) -> (Node, Tensor) {
+        let shape = [1, 2048 + self.up_to(100)];
+        let (inputs, op) = ([0, 1].map(|_| self.input(&shape)), self.up_to(2));
+        let op = if op == 1 { Op::Add } else { Op::Sub };
+        (self.node(op, &inputs), self.tensor(2.0))
+    }
+
     fn elementwise(&mut self) -> (Node, Tensor) {
         let shape = [self.up_to(3), self.up_to(20), self.up_to(40)];
         let inputs = [0, 1].map(|_| {
@@ -294,9 +331,53 @@ fn convolutions_equal_their_reference() {
 #[test]
 fn pools_and_reductions_equal_their_reference() {
     agree(Case::reduction);
+    agree(Case::signal_pool);
 }
 
 #[test]
 fn elementwise_layers_equal_their_reference() {
     agree(Case::elementwise);
+    agree(Case::long_sum);
+}
+
+#[test]
+fn most_sums_fit_a_plane_that_is_right_for_every_pair() {
+    let (mut rng, mut fitted) = (Xoshiro256PlusPlus::seed_from_u64(0), 0);
+    for _ in 0..40 {
+        let mut tensor = |scales: std::ops::Range<f32>| {
+            let affine = Affine {
+                scale: rng.gen_range(scales),
+                zero_point: rng.gen_range(-128..128),
+            };
+            Tensor::int8("t", affine).with_shape(&[1 << 16])
+        };
+        let mut graph = Graph::default();
+        let inputs = [0, 1].map(|_| graph.add_input(tensor(0.01..0.1)).unwrap());
+        let node = Node::new(Op::Add, &inputs, Rounding::Tflm);
+        let output = graph.add_node(node, tensor(0.05..0.15)).unwrap();
+        graph.outputs.push(output);
+        let kernel = lower(&graph).unwrap().remove(0).kernel;
+        let pairs = [0, 8].map(|shift| Vec::from_iter((0..1 << 16).map(|it| (it >> shift) as u8)));
+        let result = |isa| {
+            let mut sums = vec![0; 1 << 16];
+            Tuned::prepare(&kernel, isa).run(&|at| &pairs[at], &mut sums, &mut []);
+            sums
+        };
+        let expected = result(Isa::Reference);
+        assert!(
+            Isa::available()
+                .into_iter()
+                .all(|it| result(it) == expected)
+        );
+        if let Kernel::Binary(layer) = &kernel
+            && let Arithmetic::Int8 {
+                zeros,
+                combine,
+                output,
+            } = layer.arithmetic
+        {
+            fitted += usize::from(plane::Plane::fit(combine, zeros, output).is_some());
+        }
+    }
+    assert!(fitted >= 20, "only {fitted} of 40 sums fit a plane");
 }

@@ -25,8 +25,8 @@ impl Packed {
         input: &'a [u8],
         output: &'a mut [u8],
     ) -> impl Iterator<Item = (&'a [T], &'a mut [T])> {
-        let [from, to] =
-            [self.geometry.input, self.geometry.output].map(|shape| shape.iter().product());
+        let from = self.geometry.input.iter().product();
+        let to = self.geometry.output.iter().product();
         cast_slice(input)
             .chunks(from)
             .zip(cast_slice_mut(output).chunks_mut(to))

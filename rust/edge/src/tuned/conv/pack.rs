@@ -12,7 +12,7 @@ use crate::lower::{Filter, Geometry};
 use crate::tuned::simd::{Aligned, Simd, VECTOR_BYTES};
 
 /// The sums of one chunk, which should stay in the first-level cache.
-const CHUNK_SUMS: usize = 2048;
+const CHUNK_SUMS: usize = 4096;
 /// A multiple of every tile's height.
 const TILE_MULTIPLE: usize = 24;
 /// The most taps whose products with 9-bit values add up exactly in a float.

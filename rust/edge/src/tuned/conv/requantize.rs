@@ -131,32 +131,45 @@ impl Requantizer {
             #[inline(always)]
             move || {
                 let width = 4 * S::LANES;
+                // Blocks this far apart start at the same channel, and share their constants.
+                let period = (channels >> channels.trailing_zeros().min(width.ilog2())) * width;
                 let (mut channel, advance) = (0, width % channels);
-                for (output, sums) in output.chunks_mut(width).zip(sums.chunks_exact(width)) {
-                    let mut steps = [simd.splat(0); 4];
-                    for (part, steps) in steps.iter_mut().enumerate() {
-                        let x = simd.load(&sums[part * S::LANES..]);
-                        // SAFETY: `channel < channels`, and each row is at least `width` longer.
-                        let [left, mantissa, next, offset, if_negative, right] = unsafe {
-                            let first = table.as_ptr().add(channel + part * S::LANES);
-                            [0, 1, 2, 3, 4, 5]
-                                .map(|field| first.add(field * row).cast::<S::V>().read_unaligned())
-                        };
-                        let by = Folded {
-                            left,
-                            mantissa,
-                            next,
-                            offset,
-                            if_negative,
-                            right,
-                        };
-                        *steps = match MODE {
-                            RECTIFIED => multiply::<S, false>(simd, x, &by),
-                            SIGNED => multiply::<S, true>(simd, x, &by),
-                            _ => simd.to_integers(simd.mul_floats(simd.to_floats(x), mantissa)),
-                        };
+                for first in (0..period.min(output.len())).step_by(width) {
+                    let factors: [Folded<S::V>; 4] = std::array::from_fn(
+                        #[inline(always)]
+                        |part| {
+                            // SAFETY: `channel < channels`, and each row is at least `width` longer.
+                            let [left, mantissa, next, offset, if_negative, right] = unsafe {
+                                let start = table.as_ptr().add(channel + part * S::LANES);
+                                [0, 1, 2, 3, 4, 5].map(|field| {
+                                    start.add(field * row).cast::<S::V>().read_unaligned()
+                                })
+                            };
+                            Folded {
+                                left,
+                                mantissa,
+                                next,
+                                offset,
+                                if_negative,
+                                right,
+                            }
+                        },
+                    );
+                    let mut at = first;
+                    while at < output.len() {
+                        let (sums, mut steps) = (&sums[at..at + width], [simd.splat(0); 4]);
+                        for (part, (steps, by)) in steps.iter_mut().zip(&factors).enumerate() {
+                            let x = simd.load(&sums[part * S::LANES..]);
+                            *steps = match MODE {
+                                RECTIFIED => multiply::<S, false>(simd, x, by),
+                                SIGNED => multiply::<S, true>(simd, x, by),
+                                _ => simd
+                                    .to_integers(simd.mul_floats(simd.to_floats(x), by.mantissa)),
+                            };
+                        }
+                        simd.store(&mut output[at..], simd.narrow(steps, range));
+                        at += period;
                     }
-                    simd.store(output, simd.narrow(steps, range));
                     channel += advance;
                     if channel >= channels {
                         channel -= channels;

@@ -21,13 +21,21 @@ pub(super) fn sum<S: Simd>(
     pixels: Range<usize>,
     sums: &mut [i32],
 ) {
+    // Dividing is slow beside a small dense layer, which has one pixel.
+    let place = |pixel: usize| match pixel < packed.columns {
+        true => (0, pixel),
+        false => (pixel / packed.columns, pixel % packed.columns),
+    };
+    let (first, last_row) = (place(pixels.start), place(pixels.end - 1).0);
     // The last panel's empty lanes spill into the next pixel, so it must be written first.
     for panel in packed.panels.iter().rev() {
         let job = Job {
             packed,
             panel,
             staged,
-            pixels: pixels.clone(),
+            first,
+            last_row,
+            count: pixels.len(),
             sums,
         };
         match packed.mac {
@@ -45,13 +53,18 @@ struct Job<'a> {
     packed: &'a Packed,
     panel: &'a Panel,
     staged: &'a [u8],
-    pixels: Range<usize>,
+    /// The row and the column of the first pixel.
+    first: (usize, usize),
+    last_row: usize,
+    count: usize,
     sums: &'a mut [i32],
 }
 
 /// Walks the corners of the windows, row by row.
 struct Corners {
     row: *const u8,
+    /// The next corner, which is in that row and in this column.
+    next: *const u8,
     column: usize,
     columns: usize,
     column_step: usize,
@@ -63,17 +76,18 @@ impl Corners {
     fn take<const COUNT: usize>(&mut self) -> [*const u8; COUNT] {
         let mut corners = [self.row; COUNT];
         if self.column + COUNT < self.columns {
-            for (at, corner) in corners.iter_mut().enumerate() {
-                *corner = self.row.wrapping_add((self.column + at) * self.column_step);
+            for corner in &mut corners {
+                (*corner, self.next) = (self.next, self.next.wrapping_add(self.column_step));
             }
             self.column += COUNT;
             return corners;
         }
         for corner in &mut corners {
-            *corner = self.row.wrapping_add(self.column * self.column_step);
+            (*corner, self.next) = (self.next, self.next.wrapping_add(self.column_step));
             self.column += 1;
             if self.column == self.columns {
-                (self.row, self.column) = (self.row.wrapping_add(self.row_step), 0);
+                self.row = self.row.wrapping_add(self.row_step);
+                (self.next, self.column) = (self.row, 0);
             }
         }
         corners
@@ -139,7 +153,9 @@ impl Job<'_> {
             packed,
             panel,
             staged,
-            pixels,
+            first: (first_row, column),
+            last_row,
+            count,
             sums,
         } = self;
         let Packed {
@@ -150,7 +166,7 @@ impl Job<'_> {
             ..
         } = *packed;
         let (offsets, words, width) = (&panel.offsets[..], &panel.words[..], VECTORS * S::LANES);
-        let last_corner = (pixels.end - 1) / columns * row_step + (columns - 1) * column_step;
+        let last_corner = last_row * row_step + (columns - 1) * column_step;
         let read = if matches!(MAC, LANE_INTEGERS | LANE_FLOATS) {
             4 * width
         } else {
@@ -158,23 +174,24 @@ impl Job<'_> {
         };
         assert!(last_corner + offsets[offsets.len() - 1] as usize + read <= staged.len());
         assert!((1 + offsets.len()) * width <= words.len());
-        assert!((pixels.len() - 1) * lanes + panel.first_lane + width <= sums.len());
+        assert!((count - 1) * lanes + panel.first_lane + width <= sums.len());
 
-        let row = staged
-            .as_ptr()
-            .wrapping_add(pixels.start / columns * row_step);
-        let mut corners = Corners {
-            row,
-            column: pixels.start % columns,
-            columns,
-            column_step,
-            row_step,
-        };
-        let (mut target, mut left) = (sums[panel.first_lane..].as_mut_ptr(), pixels.len());
+        let row = staged.as_ptr().wrapping_add(first_row * row_step);
+        let first_sum = sums[panel.first_lane..].as_mut_ptr();
         let words = words.as_ptr().cast::<S::V>();
         simd.enter(
             #[inline(always)]
             move || {
+                // What changes is made in here, so that it can stay in registers.
+                let (mut target, mut left) = (first_sum, count);
+                let mut corners = Corners {
+                    row,
+                    next: row.wrapping_add(column * column_step),
+                    column,
+                    columns,
+                    column_step,
+                    row_step,
+                };
                 macro_rules! tiles_of {
                     ($rows:expr) => {
                         while left >= $rows {
@@ -247,18 +264,17 @@ unsafe fn tile<S: Simd, const MAC: u8, const ROWS: usize, const VECTORS: usize>(
             }
         }
         let bias = bias.read_unaligned();
-        for (row, totals) in totals.iter().enumerate() {
+        let mut sums = sums;
+        for totals in &totals {
             for vector in 0..VECTORS {
                 let total = match MAC {
                     PAIRS | QUADS => totals[vector],
                     LANE_INTEGERS => simd.add(simd.to_integers(totals[vector]), bias[vector]),
                     _ => simd.add_floats(totals[vector], bias[vector]),
                 };
-                sums.add(row * lanes)
-                    .cast::<S::V>()
-                    .add(vector)
-                    .write_unaligned(total);
+                sums.cast::<S::V>().add(vector).write_unaligned(total);
             }
+            sums = sums.wrapping_add(lanes);
         }
     }
 }
