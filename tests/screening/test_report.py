@@ -72,10 +72,12 @@ def test_the_page_fits_a_desktop_and_a_phone(report, width, drawing):
     assert all(300 < shown <= width for _, shown in seen["images"])
 
 
-def test_the_page_prints_on_two_sheets(report):
-    pdf = report.with_suffix(".pdf")
-    chromium(report, f"--print-to-pdf={pdf}")
-    assert 1 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 2
+def test_the_page_prints_on_two_sheets(report, night, tmp_path):
+    ak.screen(night).save_report(tmp_path / "whole.html")
+    for page in (report, tmp_path / "whole.html"):
+        pdf = page.with_suffix(".pdf")
+        chromium(page, f"--print-to-pdf={pdf}")
+        assert 1 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 2
 
 
 def test_names_and_birth_dates_stay_out(night, tmp_path):
