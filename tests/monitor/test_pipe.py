@@ -161,3 +161,63 @@ def test_whole_numbers_before_a_trailing_separator_stay_two_columns(tmp_path):
 def test_what_cannot_be_read_is_named(text, options, message):
     with pytest.raises(ak.InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize("size", [3, 1 << 16])
+@pytest.mark.parametrize("no_reading", ["", "0", "65535"])
+def test_a_strap_may_start_without_contact(no_reading, size):
+    ends = 9 + np.cumsum(INTERVALS) / 1000
+    lines = [f"{t},0,{no_reading}" for t in range(10)]
+    lines += [f"{t:.3f},60,{x}" for t, x in zip(ends, INTERVALS, strict=True)]
+    beats, _ = read("\n".join(["time (s),hr,rr", *lines]), size)
+    assert beats[1:] == pytest.approx(ends)
+
+
+def test_a_strap_without_contact_is_not_alive_and_a_wrong_column_is_soon_refused():
+    reader = PipeReader(Options())
+    assert not list(reader.take(b"RR (ms)\n" + b"0\n" * 8))
+    rows = reader.rows
+    assert not list(reader.take(b"0\n" * 8)) and reader.rows == rows
+    with pytest.raises(ak.InputError, match=r"\[61.0, .* are no heart's"):
+        list(reader.take(b"61\n" * 20))
+
+
+def test_a_digit_in_the_header_does_not_hold_intervals_back():
+    text = "time (s),rr,spo2\n" + "".join(f"{t},1000,97\n" for t in range(1, 5))
+    (piece,) = PipeReader(Options()).take(text.encode())
+    assert piece.values.tolist() == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("word", ["!", "LEAD OFF"])
+@pytest.mark.parametrize("count", [5, 2000])
+def test_a_stream_may_start_with_its_leads_off(word, count):
+    off, on = [word] * count, [f"{x}" for x in VALUES]
+    with pytest.warns(UserWarning, match="read as missing"):
+        values, _ = read("\n".join(off + on + off), 99, fs=250)
+    np.testing.assert_array_equal(values[-1000 - count :], [*VALUES, *[np.nan] * count])
+
+
+@pytest.mark.parametrize("size", [7, 1 << 16])
+def test_a_clock_that_turns_uneven_after_the_first_rows_does_not_stretch_the_signal(size):
+    def time(k):
+        return max(k, k // 100 * 100 + 20 * (k >= 400)) / 250
+
+    values, _ = read(rows(lambda k, x: f"{time(k):.3f},{x}", "time,ecg\n"), size)
+    # The first late row cannot be told from a gap.
+    np.testing.assert_array_equal(values, np.insert(VALUES, 400, np.full(20, np.nan)))
+
+
+@pytest.mark.filterwarnings("ignore:the time in standard input went back")
+@pytest.mark.parametrize("size", [7, 1 << 16])
+@pytest.mark.parametrize("at", [0, 600])
+def test_a_line_that_lost_its_start_makes_no_gap(at, size):
+    text = rows(lambda k, x: f"{1700000000000 + 4 * k}\t{x}"[9 * (k == at) :])
+    values, fs = read(text, size)
+    assert (values.tolist(), fs) == (VALUES.tolist(), 250)
+
+
+def test_a_clock_that_is_set_back_by_over_an_hour_makes_no_gap():
+    start = np.datetime64("2030-10-27T02:59:58.000")
+    text = rows(lambda k, x: f"{start + 4 * k - 3_600_010 * (k >= 500)},{x}", "time,ecg\n")
+    with pytest.warns(UserWarning, match="went back"):
+        assert read(text)[0].tolist() == VALUES.tolist()

@@ -10,6 +10,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -18,20 +19,25 @@ from .._errors import InputError
 from .._readers.channels import ecg_rank
 from .._readers.contents import Options
 from .._readers.tables import labels
+from .._readers.tables.cells import numeral
 from .._readers.tables.layout import find_layout
 from .._readers.text import encoding_of
 from .feeds import Piece
-from .table import BLANKS, NAME, Table
+from .table import BLANKS, INTERVAL_SLACK, JITTER, NAME, NoIntervalsError, Table
 
 # The rows with digits that settle the layout. Intervals come slowly, so fewer must do.
 HEAD_ROWS = 300
 HEAD_ROWS_OF_INTERVALS = 4
+# So many readings that are no heart's show a wrong column, and not a strap that seeks contact.
+MOST_FALSE_INTERVALS = 16
 MOST_HEAD_LINES = 1 << 20
 LONGEST_LINE = 1 << 14
 ENCODING_BYTES = 16
 # As in a file without times, this many empty rows together are skipped, and more are missing.
 SKIPPED_EMPTY_ROWS = 3
 GAP_PIECE = 1 << 16
+# A time of day may go back by this many seconds, as when summer time ends. More is the next day.
+MOST_SET_BACK = 7200
 
 _LINE_END = re.compile(r"\r*\n|\r+")
 
@@ -83,13 +89,15 @@ class PipeReader:
         self._table: Table | None = None
         self._count = 0
         self._empty_rows = 0
-        self._last_time = math.nan
+        self._last_times = np.full(2, np.nan)
+        self._head_rows = 0
+        self._waits_for_contact = False
         self._beat = 0.0
         self._beat_by_times = 0.0
         self._in_gap = False
         self._warned = False
         self.rows = 0
-        """The lines so far that held a digit, which shows that the source is alive."""
+        """Grows with each line that holds a digit, which shows that the source is alive."""
 
     def take(self, data: bytes, *, last: bool = False) -> Iterator[Piece]:
         """The pieces that `data` completes. `last` says that nothing follows."""
@@ -105,30 +113,51 @@ class PipeReader:
         if table.fs is None:
             yield from self._beats(table.as_intervals(values), times)
         else:
-            yield from self._samples(values, times, table.fs, table.longest_step)
+            yield from self._samples(values, times, table.fs)
 
     def _take_head(self, lines: list[str], last: bool) -> list[str]:
         """Gathers the first lines. Once they have settled the table, returns its rows so far."""
-        taken = 0
-        while taken < len(lines) and self.rows < self._rows_wanted:
-            line = lines[taken]
-            self._head.append(line)
-            taken += 1
-            if re.search(r"\d", line) and not line.startswith("#"):
-                self.rows += 1
-                if len(self._head) == 1 and not self._options.fs and _is_one_number(line):
-                    # No rate can follow, so the error that asks for one need not wait.
-                    self._rows_wanted = HEAD_ROWS_OF_INTERVALS
-            elif not self._options.ecg and _names_intervals_alone(line):
-                self._rows_wanted = self.rows + HEAD_ROWS_OF_INTERVALS
-        if self.rows < self._rows_wanted and not last and len(self._head) < MOST_HEAD_LINES:
-            return []
+        for taken, line in enumerate(lines, 1):
+            self._gather(line)
+            is_full = len(self._head) >= MOST_HEAD_LINES
+            if (self._head_rows >= self._rows_wanted or is_full) and self._settle(last=is_full):
+                return self._head_as_rows() + lines[taken:]
+        return self._head_as_rows() if last and self._settle(last=True) else []
+
+    def _gather(self, line: str) -> None:
+        self._head.append(line)
+        has_digit = bool(re.search(r"\d", line)) and not line.startswith("#")
+        # A header may have a digit, as in "time,rr,spo2", but so may a title that speaks of RR.
+        may_be_header = not has_digit or not (self._head_rows or self._options.fs)
+        if may_be_header and not self._options.ecg and _names_intervals_alone(line):
+            self._rows_wanted = self._head_rows + HEAD_ROWS_OF_INTERVALS
+        elif has_digit:
+            self._head_rows += 1
+            self.rows += not self._waits_for_contact
+            if len(self._head) == 1 and not self._options.fs and _is_one_number(line):
+                # No rate can follow, so the error that asks for one need not wait.
+                self._rows_wanted = HEAD_ROWS_OF_INTERVALS
+
+    def _settle(self, *, last: bool) -> bool:
+        """Makes the table, unless its intervals are still to come."""
         if not any(map(str.strip, self._head)):
             raise InputError(f"{NAME} is empty: pipe in one sample a line, or name a file")
-        layout = find_layout(self._head, NAME, self._options)
-        self._table = Table(layout, self._head, self._options)
+        head = _without_status_lines(self._head)
+        try:
+            self._table = Table(find_layout(head, NAME, self._options), head, self._options)
+        except NoIntervalsError as error:
+            if last or error.readings >= MOST_FALSE_INTERVALS:
+                raise InputError(str(error)) from None
+            self._rows_wanted += max(HEAD_ROWS_OF_INTERVALS, self._head_rows // 16)
+            self._waits_for_contact = True
+            return False
+        self._head = head
+        return True
+
+    def _head_as_rows(self) -> list[str]:
+        assert self._table is not None
         head, self._head = self._head, []
-        return head[self._table.first_row :] + lines[taken:]
+        return head[self._table.first_row :]
 
     def _without_stray_empty_rows(self, lines: list[str]) -> list[str]:
         if lines and all(line.strip(BLANKS) for line in lines):
@@ -151,24 +180,32 @@ class PipeReader:
         assert self._table is not None
         known = np.flatnonzero(np.isfinite(times))
         steps = np.full(len(times), np.nan)
-        steps[known] = np.diff(times[known], prepend=self._last_time)
-        if len(known):
-            self._last_time = times[known[-1]]
+        run = np.concatenate([self._last_times, times[known]])
+        self._last_times, moves = run[-2:], np.diff(run)
         if self._table.has_clock:
-            steps = (steps + 3600) % 86400 - 3600
+            moves = (moves + MOST_SET_BACK) % 86400 - MOST_SET_BACK
+        before, now, slack = moves[:-1], moves[1:], 1 + JITTER + INTERVAL_SLACK
+        # A line that lost its first digits has an early time, and the way back from it is no gap.
+        is_return = (before < -slack) & (now > slack)
+        steps[known] = np.where(is_return, np.maximum(before + now, 0) / 2, now)
+        if self._table.fs is not None:
+            # So has the first line, where a running stream was joined.
+            steps[known[np.isnan(before)]] = np.nan
         if (steps < -1 - self._table.longest_step).any() and not self._warned:
             self._warned = True
             warnings.warn(f"the time in {NAME} went back; the rows are kept in order", stacklevel=1)
         self._table.check_steps(steps)
         return steps
 
-    def _samples(self, values: Floats, times: Floats, fs: float, longest: float) -> Iterator[Piece]:
+    def _samples(self, values: Floats, times: Floats, fs: float) -> Iterator[Piece]:
+        assert self._table is not None
+
         def piece(samples: Floats) -> Piece:
             self._count += len(samples)
             return Piece(samples, fs, self._count / fs)
 
         steps, first = self._steps(times), 0
-        for row in np.flatnonzero(steps > longest).tolist():
+        for row in self._table.gaps(steps):
             yield piece(values[first:row])
             missing, first = round(steps[row] * fs) - 1, row
             for done in range(0, missing, GAP_PIECE):
@@ -201,11 +238,23 @@ class PipeReader:
             self._beat_by_times, self._in_gap = self._beat, False
 
 
+def _without_status_lines(head: list[str]) -> list[str]:
+    """A word such as LEAD OFF, line after line, is no header but missing values."""
+    lines: list[str] = []
+    for line, run in groupby(head):
+        count = len(list(run))
+        is_word = line.strip(BLANKS) and not re.search(r"^#|\d", line)
+        lines += ["nan" if is_word and count > 2 else line] * count
+    return lines
+
+
 def _is_one_number(line: str) -> bool:
     return bool(re.fullmatch(r"\s*[-+]?[\d.]+\s*", line))
 
 
 def _names_intervals_alone(line: str) -> bool:
     cells = [cell.strip('" ') for cell in re.split(r"[,;\t|]", line)]
+    if any(map(numeral, cells)):
+        return False
     has_ecg = any(ecg_rank(cell) is not None for cell in cells)
     return not has_ecg and any(labels.rr_rank(cell) is not None for cell in cells)

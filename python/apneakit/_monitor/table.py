@@ -35,6 +35,18 @@ JITTER = 0.5
 BLANKS = " \t\f\xa0,;|"
 
 
+class NoIntervalsError(InputError):
+    """The first rows have no interval of a heart, as before a strap has contact."""
+
+    def __init__(self, values: Floats) -> None:
+        readings = values[(values > 0) & (values != 65535)]
+        self.readings = len(readings)
+        super().__init__(
+            f"{NAME}: the intervals {(readings if len(readings) else values)[:4].tolist()} are no "
+            "heart's, in seconds or in milliseconds: check the column"
+        )
+
+
 class Table:
     """Reads the values, and the times if there are any, from lines like those of its head."""
 
@@ -53,6 +65,7 @@ class Table:
         self.fs: float | None = None
         self.longest_step = INTERVAL_SLACK
         """A longer step in the times, in seconds, is a gap."""
+        self.usual_step = math.nan
         if self.has_intervals:
             self._settle_intervals(values, times)
         else:
@@ -87,6 +100,13 @@ class Table:
         """Refuse a leap in the times before anything is allocated for it."""
         if (steps > self.longest_step).any():
             check_duration(np.nanmax(steps), f"a gap in {NAME}", "check its time column")
+
+    def gaps(self, steps: Floats) -> list[int]:
+        """The rows of ECG that follow a gap. One that comes early shows that times are uneven."""
+        limits = np.full(len(steps), self.longest_step)
+        if len(early := np.flatnonzero(np.abs(steps) < self.usual_step / 2)):
+            limits[early[0] :] = self.longest_step = self._longest_uneven_step()
+        return np.flatnonzero(steps > limits).tolist()
 
     def as_intervals(self, values: Floats) -> Floats:
         """The values in seconds, with NaN for no reading."""
@@ -154,10 +174,7 @@ class Table:
     def _settle_intervals(self, values: Floats, times: Floats) -> None:
         seconds = rr_seconds(values)
         if seconds is None:
-            raise InputError(
-                f"{NAME}: the intervals {values[:4].tolist()} are no heart's, in seconds or in "
-                "milliseconds: check the column"
-            )
+            raise NoIntervalsError(values)
         self.usual_interval = float(np.nanmedian(seconds))
         self._value_unit = 1e-3 if np.median(values[np.isfinite(seconds)]) > 250 else 1.0
         unit = self._named_unit()
@@ -202,7 +219,11 @@ class Table:
             )
         self._time_unit = unit
         is_even = np.ptp(steps) < usual / 2
-        self.longest_step = usual * unit * 1.5 if is_even else usual * unit * 2.5 + JITTER
+        self.usual_step = usual * unit
+        self.longest_step = self.usual_step * 1.5 if is_even else self._longest_uneven_step()
+
+    def _longest_uneven_step(self) -> float:
+        return self.usual_step * 2.5 + JITTER
 
 
 def _is_comment(line: str) -> bool:
