@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +44,13 @@ def evaluating(model: torch.nn.Module) -> Iterator[None]:
     finally:
         for layer, training in modes:
             layer.training = training
+
+
+def copy_to_read(model: torch.nn.Module) -> torch.nn.Module:
+    """A copy, even with tensors that `deepcopy` refuses, such as the weight of `weight_norm`."""
+    kept = (it for layer in model.modules() for it in vars(layer).values())
+    computed = (it for it in kept if isinstance(it, torch.Tensor) and not it.is_leaf)
+    return deepcopy(model, {id(it): it.detach().clone() for it in computed})
 
 
 def cross_entropy(logits: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
@@ -215,20 +224,36 @@ def _check_classes(labels: torch.Tensor, logits: int) -> None:
 
 
 def as_inputs(model: torch.nn.Module, x: Any) -> torch.Tensor:
-    """`x` in the type of the weights, or as indices if `model` runs only on those."""
+    """`x` as the one input of `model`."""
+    return inputs_for(model, (x,), "x")[0]
+
+
+def inputs_for(model: torch.nn.Module, x: Any, name: str) -> list[torch.Tensor]:
+    """`x`, which is a tuple for several inputs, in the types on which `model` runs."""
     check_module(model)
-    given, like = as_tensor(x, "x"), _first_weight(model)
+    parts = [as_tensor(part, name) for part in (x if isinstance(x, tuple) and x else (x,))]
+    shapes = " and ".join(str(tuple(part.shape)) for part in parts)
+    if len({len(part) for part in parts}) > 1:
+        raise InputError(f"the inputs in {name} must hold equally many examples, not {shapes}")
+    like = _first_weight(model)
+    # Whole numbers are values, unless the model runs only on indices.
+    choices = [[like.dtype] + [torch.int64] * (not it.is_floating_point()) for it in parts]
     faults = []
-    for dtype in (like.dtype,) if given.is_floating_point() else (like.dtype, torch.int64):
+    for dtypes in product(*choices):
+        typed = list(zip(parts, dtypes, strict=True))
         try:
-            outputs_of(model, given[:1].to(like.device, dtype))
-        except (RuntimeError, ValueError, TypeError, IndexError) as error:
+            with evaluating(model):
+                model(*(part[[0, -1]].to(like.device, dtype) for part, dtype in typed))
+        except (RuntimeError, ValueError, TypeError, IndexError, AssertionError) as error:
             faults.append(error)
         else:
-            return given.to(like.device, dtype)
+            return [part.to(like.device, dtype) for part, dtype in typed]
     # An index past an embedding's end says more than its refusal of floats.
     fault = faults[-1] if isinstance(faults[-1], IndexError) else faults[0]
-    raise InputError(f"the model cannot run on x of shape {tuple(given.shape)}: {fault}") from fault
+    raise InputError(
+        f"the model cannot run on {name} of shape {shapes}, whose first axis must be the batch: "
+        f"{fault}"
+    ) from fault
 
 
 def _first_weight(model: torch.nn.Module) -> torch.Tensor:

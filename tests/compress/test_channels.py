@@ -178,7 +178,7 @@ def test_groups_recurrent_layers_borrowed_weights_and_bad_arguments():
         (conv(2, 8, 1), 0.5, x, "no layer can lose channels"),
         (Graph(lambda x, a: SimpleNamespace(y=a(x)), conv(2, 8, 1)), 0.5, x, "return tensors"),
         (lstm, 50, x, "share must be"),
-        (lstm, 0.5, x[:, 0], "cannot run on an example of shape"),
+        (lstm, 0.5, x[:, 0], "cannot run on example of shape"),
     ]:
         with pytest.raises(ak.InputError, match=message):
             ak.compress.prune_channels(module, share, example)

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError
-from .._fitting import as_tensor, seeded
+from .._fitting import inputs_for, seeded
 from ._flow import CONVOLUTIONS, PER_CHANNEL, TRANSPOSED, Flow, Ids
 from ._modules import as_share, copy_of, named_layers, spelled, tensors_in, torch
 
@@ -52,19 +52,13 @@ class _Plan:
     def __init__(self, model: torch.nn.Module, example: Any, keep: str | Iterable[str]) -> None:
         # A call in training mode changes batch norms, so it is made on a copy for that purpose.
         self._model, traced = model, copy_of(model)
-        self._inputs = _two_examples(traced, example)
+        # Two rows, because batch norm cannot train on one.
+        self._inputs = [it[[0, -1]] for it in inputs_for(traced, example, "example")]
         self._layer_names = {layer: name for name, layer in traced.named_modules()}
         self._names = {tensor: name for name, tensor in _tensors_of(traced).items()}
         self._kept = named_layers(traced, keep, "keep")
         self._flow = flow = Flow(traced)
-        try:
-            outputs = self._trace(traced.eval())
-        except (RuntimeError, ValueError, TypeError, IndexError) as error:
-            shapes = " and ".join(str(tuple(it.shape)) for it in self._inputs)
-            raise InputError(
-                f"the model cannot run on an example of shape {shapes}, whose first axis must be "
-                f"the batch: {error}"
-            ) from error
+        outputs = self._trace(traced.eval())
         if not outputs:
             raise InputError("the model must return tensors, alone or in tuples, lists or dicts")
         with suppress(RuntimeError, ValueError, TypeError):  # it may need targets in this mode
@@ -143,7 +137,7 @@ class _Plan:
         return narrow if same else None
 
     def _outputs(self, model: torch.nn.Module) -> list[torch.Tensor]:
-        with torch.no_grad(), seeded(0):
+        with torch.no_grad(), seeded(0), _NoDropout():
             return list(tensors_in(model.eval()(*(it.clone() for it in self._inputs))))
 
     def refusal(self, faults: dict[torch.nn.Module, str]) -> InputError:
@@ -160,12 +154,12 @@ def _tensors_of(model: torch.nn.Module) -> dict[str, torch.Tensor]:
     return dict([*model.named_parameters(), *model.named_buffers()])
 
 
-def _two_examples(model: torch.nn.Module, example: Any) -> list[torch.Tensor]:
-    """Two rows of each input, because batch norm cannot train on one."""
-    like = next(model.parameters(), torch.zeros(0))
-    parts = example if isinstance(example, tuple) else (example,)
-    pairs = [as_tensor(part, "example")[[0, -1]] for part in parts]
-    return [pair.to(like if pair.is_floating_point() else like.device) for pair in pairs]
+class _NoDropout(torch.overrides.TorchFunctionMode):
+    """`F.dropout(x)` drops in eval mode too, and other values at each width."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        drops = args and "dropout" in getattr(func, "__name__", "")
+        return args[0] if drops else func(*args, **kwargs or {})
 
 
 def _close(found: torch.Tensor, expected: torch.Tensor) -> bool:

@@ -4,12 +4,11 @@ from typing import Any, Literal
 
 from .._arrays import as_choice, as_positive
 from .._errors import InputError, naming
-from .._fitting import as_examples, as_inputs, cross_entropy, fit, outputs_of
+from .._fitting import as_examples, cross_entropy, fit, outputs_of
+from ._examples import ByRow, is_probability
 from ._modules import as_share, copy_of, torch
 
 functional = torch.nn.functional
-
-_RESHAPES = ("View", "Squeeze", "Unsqueeze", "Select", "Reshape")
 
 
 def distill(
@@ -42,9 +41,10 @@ def distill(
     temperature = as_positive(temperature, "temperature")
     alpha = as_share(alpha, "alpha", whole=True)
     as_choice(soften, "soften", _DIVERGENCES)
-    trained = copy_of(student, "student")
-    taught = _logits(teacher, x, "teacher")
-    if (width := _logits(trained, x, "student", most=2).shape[1]) != taught.shape[1]:
+    teacher = copy_of(teacher, "teacher", trained=False)
+    taught = _logits(_with_logits(teacher, x, "teacher"), "teacher")
+    trained = _with_logits(copy_of(student, "student"), x, "student")
+    if (width := _logits(trained, "student", most=2).shape[1]) != taught.shape[1]:
         raise InputError(
             f"the student gives {width} and the teacher {taught.shape[1]} logits an example: "
             "give both the same last layer"
@@ -52,7 +52,7 @@ def distill(
     if y is None:
         alpha, labels = 0.0, torch.zeros(len(taught))
     else:
-        x, labels = as_examples(trained, x, y, classes=True)
+        _, labels = as_examples(trained, trained.rows, y, classes=True)
 
     def loss(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
         logits = outputs.reshape(len(outputs), -1)
@@ -61,7 +61,7 @@ def distill(
 
     fit(
         trained,
-        x,
+        trained.rows,
         torch.column_stack([labels.reshape(-1).to(taught), taught]),
         epochs=epochs,
         batch_size=batch_size,
@@ -71,7 +71,7 @@ def distill(
         seed=seed,
         description="Distilling",
     )
-    return trained
+    return trained.model
 
 
 def on_logits(student: torch.Tensor, teacher: torch.Tensor, temperature: float) -> torch.Tensor:
@@ -97,33 +97,30 @@ def on_probabilities(
 _DIVERGENCES = {"logits": on_logits, "probabilities": on_probabilities}
 
 
-def _logits(model: torch.nn.Module, x: Any, name: str, most: int | None = None) -> torch.Tensor:
-    """A row for each of the first `most` examples."""
-    model = copy_of(model, name).eval()
+def _with_logits(model: torch.nn.Module, x: Any, name: str) -> ByRow:
     with naming(name):
-        inputs = as_inputs(model, x)[:most]
-    if _last_step(model, inputs[:2]).startswith(("Sigmoid", "Softmax")):
+        bound = ByRow(model, x)
+    thawed = [it for it in model.parameters() if it.is_floating_point() and not it.requires_grad]
+    for weight in thawed:
+        weight.requires_grad_(True)
+    with torch.enable_grad():
+        outputs = bound.eval()(bound.rows[[0, -1]])
+    for weight in thawed:
+        weight.requires_grad_(False)
+    if is_probability(outputs):
         raise InputError(f"the {name} must return logits: take off its last sigmoid or softmax")
-    logits = outputs_of(model, inputs)
-    if len(logits) != len(inputs) or sum(length > 1 for length in logits.shape[1:]) > 1:
+    return bound
+
+
+def _logits(model: ByRow, name: str, most: int | None = None) -> torch.Tensor:
+    """A row for each of the first `most` examples."""
+    rows = model.rows[:most]
+    logits = outputs_of(model, rows)
+    if len(logits) != len(rows) or sum(length > 1 for length in logits.shape[1:]) > 1:
         raise InputError(
             f"the {name} must return one row of logits an example, but gives the shape "
-            f"{tuple(logits.shape)} for {len(inputs)} examples"
+            f"{tuple(logits.shape)} for {len(rows)} examples"
         )
     if not logits.isfinite().all():
         raise InputError(f"the {name} gives NaN or infinity on x: scale x as in its training")
-    return logits.reshape(len(inputs), -1)
-
-
-def _last_step(model: torch.nn.Module, inputs: torch.Tensor) -> str:
-    """The name of the last operation that is no reshape, as the graph of gradients has it.
-
-    This thaws the weights of `model`.
-    """
-    for parameter in model.parameters():
-        parameter.requires_grad_(parameter.is_floating_point())
-    with torch.enable_grad():
-        step = model(inputs.clone().requires_grad_(inputs.is_floating_point())).grad_fn
-    while step is not None and step.name().startswith(_RESHAPES):
-        step = step.next_functions[0][0]
-    return "" if step is None else step.name()
+    return logits.reshape(len(rows), -1)

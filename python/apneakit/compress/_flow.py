@@ -102,7 +102,9 @@ class Flow(torch.overrides.TorchFunctionMode):
             else:
                 self._borrowed.update(dict.fromkeys(owned, call.name))
                 tracked = any(tensor in self._channels for tensor in call.inputs)
-                found = self._through_function(call) if tracked else None
+                # Stochastic depth draws one number an example, in a tensor that x.new_empty makes.
+                is_mask = call.name.startswith("new_") and call.output.shape[1:].numel() == 1
+                found = self._through_function(call) if tracked and not is_mask else None
         except _LostError as lost:
             found, ids = None, self._ids_in(call.inputs)
             self._block(ids, f"its channels go into {lost}")

@@ -6,7 +6,8 @@ from typing import Any
 
 from .._arrays import as_count, as_positive
 from .._errors import InputError
-from .._fitting import Loss, fit
+from .._fitting import Loss, cross_entropy, fit
+from ._examples import ByRow, is_probability
 from ._modules import as_share, copy_of, has_computed_weight, named_layers, spelled, torch
 
 _LONGEST_PAUSE = 100
@@ -64,20 +65,51 @@ def prune(
     if missing:
         pruner.set_sparsity(schedule.sparsity)
         return pruned
+    bound = ByRow(pruned, x)
     fit(
-        pruned,
-        x,
+        bound,
+        bound.rows,
         y,
         epochs=as_count(epochs, "epochs", 1),
         batch_size=batch_size,
         learning_rate=learning_rate,
-        loss=loss,
+        loss=_on_logits if loss is None else _checked(loss),
         classes=loss is None,
         after_step=pruner.after_step,
         seed=seed,
         description="Pruning",
     )
     return pruned
+
+
+def _on_logits(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    if is_probability(outputs):
+        raise InputError(
+            "the model ends in a sigmoid or softmax, but the default loss takes logits: take that "
+            "layer off, or pass the loss that it was trained with as loss="
+        )
+    return cross_entropy(outputs, targets)
+
+
+def _checked(loss: Loss) -> Loss:
+    """`loss`, with its faults as bad input."""
+    if isinstance(loss, type) or not callable(loss):
+        raise InputError(f"loss must be a function, such as torch.nn.MSELoss(), not {loss!r}")
+
+    def checked(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+        try:
+            error = loss(outputs, targets)
+        except (RuntimeError, ValueError, TypeError, IndexError) as fault:
+            raise InputError(
+                f"loss cannot take outputs of shape {tuple(outputs.shape)} and a batch of y of "
+                f"shape {tuple(targets.shape)} and type {targets.dtype}; give y the shape and "
+                f"type that it needs: {fault}"
+            ) from fault
+        if not isinstance(error, torch.Tensor) or error.numel() != 1:
+            raise InputError("loss must return a tensor of one number, such as a batch's mean")
+        return error
+
+    return checked
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ from copy import deepcopy
 from numbers import Real
 
 from .._errors import InputError
-from .._fitting import check_module
+from .._fitting import check_module, copy_to_read
 from .._fitting import torch as torch
 
 
-def copy_of(model: torch.nn.Module, name: str = "model") -> torch.nn.Module:
+def copy_of(
+    model: torch.nn.Module, name: str = "model", *, trained: bool = True
+) -> torch.nn.Module:
     check_module(model, name)
     try:
-        return deepcopy(model)
+        return deepcopy(model) if trained else copy_to_read(model)
     except Exception as error:  # a module can hold any object
         raise InputError(
             f"{name} cannot be copied ({str(error).split('.')[0]}): remove hooks such as those of "
