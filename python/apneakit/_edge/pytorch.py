@@ -1,7 +1,5 @@
 """Turns a PyTorch module into a float network, by way of ONNX in memory."""
 
-import copy
-import inspect
 import io
 import warnings
 from collections.abc import Mapping
@@ -13,26 +11,31 @@ import torch
 
 from .._core import edge
 from .._errors import InputError, import_extra
-from .._fitting import evaluating
+from .._fitting import copy_to_read, evaluating
 from .info import Array
 from .network import Network
+from .tracing import OneExample, arguments
 
 _OPSET = 17
 # The share of an output's size by which our float32 may differ from PyTorch's.
 _TOLERANCE = 0.01
 
 
+def unwrapped(module: torch.nn.Module) -> torch.nn.Module:
+    """What `torch.compile` or `DataParallel` wraps, whose `forward` has the arguments' names."""
+    if isinstance(module, torch.nn.DataParallel):
+        return unwrapped(module.module)
+    inner = module._modules.get("_orig_mod")
+    return module if inner is None else unwrapped(inner)
+
+
 def input_names(module: torch.nn.Module, calibration: Any) -> list[str]:
     """The arguments of `forward` that `calibration` is for."""
-    try:
-        parameters = list(inspect.signature(module.forward).parameters.values())
-    except (TypeError, ValueError):
-        parameters = []
-    named = [it for it in parameters if it.kind in (it.POSITIONAL_ONLY, it.POSITIONAL_OR_KEYWORD)]
+    named = arguments(module)
     count = max(1, sum(it.default is it.empty for it in named))
-    if isinstance(calibration, tuple | Mapping) and count < len(calibration) <= len(named):
-        count = len(calibration)
-    if isinstance(calibration, tuple) and not named:
+    if isinstance(calibration, Mapping) and named:
+        return [it.name for at, it in enumerate(named) if at < count or it.name in calibration]
+    if isinstance(calibration, tuple) and (count < len(calibration) <= len(named) or not named):
         count = len(calibration)
     return [it.name for it in named[:count]] or [f"input_{at}" for at in range(count)]
 
@@ -41,12 +44,14 @@ def import_module(module: torch.nn.Module, names: list[str], examples: list[Arra
     """What `module` computes in eval mode, for inputs shaped like `examples`."""
     import_extra("onnx", "torch")
     name = type(module).__name__
+    if isinstance(module, torch.fx.GraphModule) and "eval" in vars(module):
+        raise InputError("torch.export has fixed its mode: pass the module that was exported")
     # Two different examples show a module that mixes its batch, or branches on its input.
     pair = [array[[0, -1]] for array in examples]
     with evaluating(module), warnings.catch_warnings(action="ignore"):
-        module = _in_float32(module)
+        traced = OneExample(_in_float32(module), names)
         try:
-            expected = _flattened(module(*map(torch.tensor, pair)))
+            expected = traced.rehearse([torch.tensor(array) for array in pair])
         except Exception as error:
             shapes = " and ".join(str(array.shape) for array in examples)
             raise InputError(
@@ -55,8 +60,14 @@ def import_module(module: torch.nn.Module, names: list[str], examples: list[Arra
             ) from error
         if not expected or any(result.shape[:1] != (2,) for result in expected):
             raise InputError("it must return tensors whose first axis is the batch")
-        content = _export(_OneExample(module, expected), names, pair)
+        content = _export(traced, names, pair)
     network = Network(edge.load(content), name)
+    if len(network.inputs) < len(names):
+        unused = [it for it in names if it not in [tensor.name for tensor in network.inputs]]
+        raise InputError(
+            f"its outputs do not depend on {unused}: leave that out of calibration, and give it "
+            "a default in forward"
+        )
     results = network.predict(*pair)
     results = results if isinstance(results, list) else [results]
     for ours, theirs in zip(results, expected, strict=True):
@@ -68,20 +79,7 @@ def import_module(module: torch.nn.Module, names: list[str], examples: list[Arra
     return network
 
 
-class _OneExample(torch.nn.Module):
-    """A module whose outputs keep their batch axis for one example, even after `squeeze()`."""
-
-    def __init__(self, model: torch.nn.Module, results: list[torch.Tensor]) -> None:
-        super().__init__()
-        self.model = model
-        self.shapes = [(1, *result.shape[1:]) for result in results]
-
-    def forward(self, *inputs: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        results = zip(_flattened(self.model(*inputs)), self.shapes, strict=True)
-        return tuple(result.reshape(shape) for result, shape in results)
-
-
-def _export(module: _OneExample, names: list[str], examples: list[Array]) -> bytes:
+def _export(module: OneExample, names: list[str], examples: list[Array]) -> bytes:
     count = len(module.shapes)
     content = io.BytesIO()
     try:
@@ -109,15 +107,7 @@ def _in_float32(module: torch.nn.Module) -> torch.nn.Module:
     tensors = [it for it in [*module.parameters(), *module.buffers()] if it.is_floating_point()]
     if all(it.dtype == torch.float32 and it.device.type == "cpu" for it in tensors):
         return module
-    return copy.deepcopy(module).to("cpu", torch.float32)
-
-
-def _flattened(result: Any) -> list[torch.Tensor]:
-    if isinstance(result, Mapping):
-        result = list(result.values())
-    if isinstance(result, list | tuple):
-        return [tensor for item in result for tensor in _flattened(item)]
-    return [result] if isinstance(result, torch.Tensor) else []
+    return copy_to_read(module).to("cpu", torch.float32)
 
 
 def _first_line(error: Exception) -> str:

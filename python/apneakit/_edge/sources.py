@@ -12,7 +12,7 @@ from .._core import edge
 from .._errors import InputError, naming
 from .._files import as_path, read_model
 from .._progress import track
-from .examples import as_examples, shapes_of
+from .examples import as_examples, opened, shapes_of
 from .info import Array
 from .inputs import as_batch
 from .network import Network
@@ -61,7 +61,9 @@ def float_source(model: Any, calibration: Any) -> FloatSource:
     elif torch is not None and isinstance(model, torch.nn.Module):
         from . import pytorch
 
-        names = pytorch.input_names(model, calibration)
+        model = pytorch.unwrapped(model)
+        calibration, keyed = opened(calibration)
+        names = pytorch.input_names(model, keyed)
         examples = as_examples(calibration, names)
         with naming(type(model).__name__):
             network = pytorch.import_module(model, names, examples)
