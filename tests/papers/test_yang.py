@@ -80,10 +80,12 @@ def tiny(experiments):
     return experiments.Schedule(epochs=1, learning_rate=1e-4, folds=2, **limits)
 
 
-def test_the_stand_in_is_tested_on_other_people(experiments):
+def test_both_splits_of_the_stand_in_test_the_same_eight_people(experiments):
     result = experiments.run(tiny(experiments), need_data("hugcdn2014-oxi"), 0)
     seen, new = (set(frame.person) for frame in result.predictions.values())
-    assert 4 < len(new) <= 8 and not seen & new
+    assert len(new) == 8 and seen <= new
+    further = result.tables["Apnea by minute (section 3)"].query("system.str.contains('other')")
+    assert set(further.system) == {"MorphNet on 8 other people"} and further.ours.isna().all()
     assert all(table.data.str.contains("stand-in").all() for table in result.tables.values())
     sizes = result.tables["Size (section 3.1)"].query("metric == 'stored, MB'").ours.tolist()
     assert sizes == pytest.approx([4 * 5.817, 5.761 + 4 * 0.056, 5.84], rel=0.01)

@@ -82,13 +82,8 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
     training, test = random_folds(minutes.y, 5, seed)[0]
     trial = _Trial(minutes.take(training), schedule, seed)
     at_random = trial.test(minutes.take(test).sample(schedule.most_tested, seed))
-    if others:
-        by_person = trial.test(examples(others).sample(schedule.most_tested, seed))
-        method = f"the same network on {people_in(others)} other people"
-    else:
-        by_person = _by_folds(minutes, schedule, seed)
-        method = f"up to {schedule.folds} folds of people"
     source = "Apnea-ECG" if own else "HuGCDN as a stand-in"
+    by_person, network = _by_folds(minutes, schedule, seed, source)
     ours, new = (
         {name: scores(frame.label, frame.probability) for name, frame in tests.items()}
         for tests in (at_random, by_person)
@@ -100,6 +95,8 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
         unpublished = dict.fromkeys(("accuracy", "f1"), math.nan)
         detection += compared(name, unpublished, ours[name], new[name], source)
     detection.append(Row("the commoner class", "accuracy", 2281 / 3751, of_known, of_new, source))
+    if others:
+        detection += _on_others(trial.model, others, schedule, seed, source)
     return Reproduction(
         "yang",
         [Table("Apnea by minute (section 3)", detection), _sizes(trial, source)],
@@ -110,10 +107,11 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
         ),
         notes=[
             f"Its protocol: {len(at_random[_FLOAT]):,} other minutes of the same people. "
-            f"By person: {len(by_person[_FLOAT]):,} minutes, with {method}.",
+            f"By person: {len(by_person[_FLOAT]):,} minutes of those people, in up to "
+            f"{schedule.folds} folds of people.",
             *([] if own else ["The paper's data needs Apnea-ECG's SpO2: apneakit fetch apnea-ecg"]),
         ],
-        networks=[Trained("MorphNet, int8", trial.int8, new[_INT8]["accuracy"], source, 60)],
+        networks=[network],
         histories={_FLOAT: trial.history},
         confusions={name: confusion(it.label, it.probability) for name, it in tests.items()},
         predictions=tests,
@@ -131,14 +129,28 @@ def _like_the_papers(nights: Dataset, schedule: Schedule, seed: int) -> tuple[Da
     return Dataset(patients[:_PATIENTS] + controls[:_CONTROLS]), Dataset(others)
 
 
-def _by_folds(minutes: Examples, schedule: Schedule, seed: int) -> dict[str, pd.DataFrame]:
-    folds = [
-        _Trial(minutes.take(training), schedule, seed).test(
-            minutes.take(test).sample(schedule.most_tested, seed)
-        )
-        for training, test in person_folds(minutes.y, minutes.persons, schedule.folds, seed)
-    ]
-    return {name: pd.concat([fold[name] for fold in folds], ignore_index=True) for name in folds[0]}
+def _by_folds(
+    minutes: Examples, schedule: Schedule, seed: int, source: str
+) -> tuple[dict[str, pd.DataFrame], Trained]:
+    """The tests of all folds of people together, and the first fold's int8 network."""
+    folds, networks = [], []
+    for training, test in person_folds(minutes.y, minutes.persons, schedule.folds, seed):
+        trial = _Trial(minutes.take(training), schedule, seed)
+        folds.append(trial.test(minutes.take(test).sample(schedule.most_tested, seed)))
+        networks.append(trial.int8)
+    pooled = {name: pd.concat([it[name] for it in folds], ignore_index=True) for name in folds[0]}
+    accuracy = scores(folds[0][_INT8].label, folds[0][_INT8].probability)["accuracy"]
+    return pooled, Trained("MorphNet, int8", networks[0], accuracy, source, 60)
+
+
+def _on_others(
+    model: MorphNet, others: Dataset, schedule: Schedule, seed: int, source: str
+) -> list[Row]:
+    """Eight people are a noisy test, and the stand-in has more."""
+    minutes = examples(others).sample(schedule.most_tested, seed)
+    found = scores(minutes.y, predict(model, minutes.x))
+    name = f"{_FLOAT} on {people_in(others)} other people"
+    return [Row(name, it, by_person=found[it], data=source) for it in ("accuracy", "f1", "auc")]
 
 
 def _sizes(trial: _Trial, source: str) -> Table:
