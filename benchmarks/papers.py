@@ -8,11 +8,9 @@ FOLDER/NAME holds what `apneakit reproduce NAME --out FOLDER/NAME` wrote, for ea
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, get_args
-
-import numpy as np
 
 import apneakit as ak
 from apneakit.papers._reproduce import Paper
@@ -42,18 +40,8 @@ def paper_tables(result: dict[str, Any]) -> list[str]:
     return [*tables, "\n".join(f"- {remark}" for remark in remarks)]
 
 
-def pan_at_full_width() -> Iterator[list[str]]:
-    """The reproduction trains thinner ones. What they take does not depend on the weights."""
-    pan, night = ak.papers.pan, ak.simulate(hours=0.2)
-    for task in ("events", "stages"):
-        x = pan.inputs(night, task)
-        network = ak.quantize(pan.MobileNetV2(task), x[np.isfinite(x).all(axis=(1, 2, 3))])
-        cells = Footprint.of_network(network, 120).cells()
-        yield [f"Pan: MobileNetV2 for {task}, int8, full width", "-", *cells, "not trained"]
-
-
 def main(folder: Path) -> None:
-    rows = list(pan_at_full_width())
+    rows = []
     for paper in get_args(Paper):
         result = json.loads((folder / paper / "reproduction.json").read_text("utf-8"))
         fill(DOCS / "papers" / f"{paper}.md", paper_tables(result))

@@ -25,7 +25,7 @@ class Schedule:
     most_nights: int | None = None
 
 
-FULL = Schedule(epochs=8, folds=3)
+FULL = Schedule(epochs=15, folds=5)
 QUICK = Schedule(epochs=12, folds=2, most_segments=8000, most_nights=20)
 
 _CHOSEN: Resampling = "smote-enn"

@@ -16,7 +16,7 @@ from ._tasks import CLASSES, Task, labels
 from ._trials import Cohort, Experiment, Outcome, Schedule
 from ._windows import STEP
 
-FULL = Schedule(epochs=3, width=0.25, most_trained=12_000)
+FULL = Schedule(epochs=20, width=1)
 QUICK = Schedule(
     epochs=2,
     width=0.125,
@@ -95,18 +95,24 @@ def run(schedule: Schedule, data: Path | None, seed: int) -> Reproduction:
     return Reproduction(
         "pan",
         tables,
-        schedule=(
-            f"{schedule.epochs} epochs on up to {schedule.most_trained:,} windows for each "
-            f"network, in {schedule.folds_run} of {schedule.folds} folds of people. The networks "
-            f"have 17 bottlenecks at {schedule.width:g} of the paper's width. Ours use AdamW and "
-            f"batches of 128; the paper has 20 epochs of Adam in batches of 32. Seed {seed}."
-        ),
+        schedule=_describe(schedule, seed),
         notes=notes,
         networks=networks,
         histories={name: it.trials[0].history for name, it in experiments.items()},
         confusions=confusions,
         predictions={name: it.frame() for name, (task, it) in tests.items() if task != "stages"},
         nights=nights,
+    )
+
+
+def _describe(schedule: Schedule, seed: int) -> str:
+    windows = f"up to {schedule.most_trained:,}" if schedule.most_trained else "all its training"
+    share = "" if schedule.width == 1 else f"{schedule.width:g} of "
+    return (
+        f"{schedule.epochs} epochs on {windows} windows for each network, in {schedule.folds_run} "
+        f"of {schedule.folds} folds of people. The networks have 17 bottlenecks at {share}the "
+        "paper's width. Ours use AdamW and batches of 128; the paper has 20 epochs of Adam in "
+        f"batches of 32. Seed {seed}."
     )
 
 

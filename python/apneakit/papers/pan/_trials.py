@@ -32,7 +32,7 @@ class Schedule:
 
     epochs: int
     width: float
-    most_trained: int
+    most_trained: int | None = None
     most_tested: int | None = None
     folds: int = 3
     folds_run: int = 3
