@@ -1,7 +1,7 @@
 """The PyTorch training loop that the papers' networks and `compress` share."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from itertools import product
@@ -51,6 +51,15 @@ def copy_to_read(model: torch.nn.Module) -> torch.nn.Module:
     kept = (it for layer in model.modules() for it in vars(layer).values())
     computed = (it for it in kept if isinstance(it, torch.Tensor) and not it.is_leaf)
     return deepcopy(model, {id(it): it.detach().clone() for it in computed})
+
+
+def tensors_in(value: object) -> Iterator[torch.Tensor]:
+    """The tensors in any nest of lists, tuples and dicts."""
+    if isinstance(value, torch.Tensor):
+        yield value
+    elif isinstance(value, Mapping | tuple | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from tensors_in(item)
 
 
 def cross_entropy(logits: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:

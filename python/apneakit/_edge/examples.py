@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .info import Array
-from .inputs import read_arrays
+from .inputs import is_in_order, read_arrays
 
 
 def as_examples(calibration: Any, names: Sequence[str]) -> list[Array]:
@@ -39,7 +39,7 @@ def opened(calibration: Any) -> tuple[Any, Any]:
     """`calibration` read or called, and the part of it that shows which inputs it holds."""
     if isinstance(calibration, str | os.PathLike):
         calibration = read_arrays(calibration, 1)
-        if _is_in_order(calibration):
+        if is_in_order(calibration):
             return calibration, tuple(calibration.values())
     if callable(calibration) and not isinstance(calibration, Iterable):
         calibration = calibration()
@@ -63,11 +63,6 @@ def _is_array(values: Any) -> bool:
     return hasattr(values, "__array__")
 
 
-def _is_in_order(arrays: Any) -> bool:
-    """Whether these are from `numpy.savez` without names."""
-    return isinstance(arrays, dict) and list(arrays) == [f"arr_{at}" for at in range(len(arrays))]
-
-
 def _is_whole(calibration: Any) -> bool:
     return _is_array(calibration) or isinstance(calibration, Mapping | list | tuple)
 
@@ -81,7 +76,7 @@ def _nested(batch: Any) -> Any:
 
 
 def _one_each(given: Any, names: Sequence[str]) -> Sequence[Any]:
-    if _is_in_order(given) and len(given) == len(names):
+    if is_in_order(given) and len(given) == len(names):
         return list(given.values())
     if isinstance(given, Mapping):
         if not set(names) <= set(given):

@@ -72,8 +72,12 @@ def read_arrays(path: PathLike, inputs: int) -> Any:
         ) from None
     if len(arrays) == inputs == 1:
         return next(iter(arrays.values()))
-    in_order = list(arrays) == [f"arr_{at}" for at in range(inputs)]
-    return tuple(arrays.values()) if in_order else arrays
+    return tuple(arrays.values()) if is_in_order(arrays) and len(arrays) == inputs else arrays
+
+
+def is_in_order(arrays: Any) -> bool:
+    """Whether these are from `numpy.savez` without names."""
+    return isinstance(arrays, dict) and list(arrays) == [f"arr_{at}" for at in range(len(arrays))]
 
 
 def _one_each(given: tuple[Any, ...], inputs: Sequence[TensorInfo]) -> Sequence[Any]:

@@ -2,10 +2,12 @@
 
 import inspect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import torch
+
+from .._fitting import tensors_in
 
 
 def arguments(module: torch.nn.Module) -> list[inspect.Parameter]:
@@ -45,7 +47,7 @@ class OneExample(torch.nn.Module):
     def _results(self, inputs: Sequence[torch.Tensor]) -> list[torch.Tensor]:
         given = dict(zip(self.names, inputs, strict=True))
         by_name = {name: given.pop(name) for name in self.names if name in self.keywords}
-        return _flattened(self.model(*given.values(), **by_name))
+        return list(tensors_in(self.model(*given.values(), **by_name)))
 
 
 class _Rehearsal(torch.overrides.TorchFunctionMode):
@@ -119,11 +121,3 @@ def _adaptive_pool(x: torch.Tensor, sizes: list[int | None], *, is_max: bool) ->
             x = torch.cat([reduce(it, axis, keepdim=True) for it in windows], axis)
     pool = getattr(torch.nn.functional, f"{'max' if is_max else 'avg'}_pool{len(sizes)}d")
     return pool(x, kernel) if max(kernel) > 1 else x
-
-
-def _flattened(result: Any) -> list[torch.Tensor]:
-    if isinstance(result, Mapping):
-        result = list(result.values())
-    if isinstance(result, list | tuple):
-        return [tensor for item in result for tensor in _flattened(item)]
-    return [result] if isinstance(result, torch.Tensor) else []

@@ -16,7 +16,7 @@ from .._readers.contents import Options
 from .._readers.tables import labels
 from .._readers.tables.cells import is_no_reading, to_number
 from .._readers.tables.devices import identify
-from .._readers.tables.intervals import rr_seconds
+from .._readers.tables.intervals import is_reading, rr_seconds
 from .._readers.tables.layout import Layout, split_line
 from .._readers.tables.preamble import read_preamble
 from .._readers.tables.roles import roles_by_label
@@ -39,7 +39,7 @@ class NoIntervalsError(InputError):
     """The first rows have no interval of a heart, as before a strap has contact."""
 
     def __init__(self, values: Floats) -> None:
-        readings = values[(values > 0) & (values != 65535)]
+        readings = values[is_reading(values)]
         self.readings = len(readings)
         super().__init__(
             f"{NAME}: the intervals {(readings if len(readings) else values)[:4].tolist()} are no "

@@ -10,9 +10,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError
-from .._fitting import inputs_for, seeded
+from .._fitting import inputs_for, seeded, tensors_in
 from ._flow import CONVOLUTIONS, PER_CHANNEL, TRANSPOSED, Flow, Ids
-from ._modules import as_share, copy_of, named_layers, spelled, tensors_in, torch
+from ._modules import as_share, copy_of, named_layers, spelled, torch
 
 # The share of an output's size by which the order of float32 sums may change it.
 _TOLERANCE = 1e-3

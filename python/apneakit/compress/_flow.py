@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._modules import tensors_in, torch
+from .._fitting import tensors_in
+from ._modules import torch
 
 nn = torch.nn
 

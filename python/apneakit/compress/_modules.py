@@ -1,6 +1,6 @@
 """What the methods share: the checks of their arguments, and a copy of the user's module."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from copy import deepcopy
 from numbers import Real
 
@@ -63,12 +63,3 @@ def has_computed_weight(layer: torch.nn.Module) -> bool:
         name.endswith(("weight_orig", "weight_v"))
         for name, _ in layer.named_parameters(recurse=False)
     )
-
-
-def tensors_in(value: object) -> Iterator[torch.Tensor]:
-    """The tensors in any nest of lists, tuples and dicts."""
-    if isinstance(value, torch.Tensor):
-        yield value
-    elif isinstance(value, Mapping | tuple | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from tensors_in(item)

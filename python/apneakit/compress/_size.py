@@ -60,8 +60,7 @@ def size(model: Any) -> Size:
 
 
 def _measured(model: Any) -> tuple[int, int, bytes]:
-    from .._fitting import check_module
-    from ._modules import tensors_in, torch
+    from .._fitting import check_module, tensors_in, torch
 
     check_module(model)
     parameters = nonzero = 0

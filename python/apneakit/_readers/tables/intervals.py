@@ -12,9 +12,14 @@ from ..contents import Contents, clear_gaps
 _WINDOW = 30
 
 
+def is_reading(intervals: Floats) -> NDArray[np.bool_]:
+    """Devices write 0 or 65535 where they have no interval."""
+    return (intervals > 0) & (intervals != 65535)
+
+
 def rr_seconds(values: Floats) -> Floats | None:
     """Intervals in seconds, NaN for no reading. None if they are not those of a heart."""
-    rr = np.where((values > 0) & (values != 65535), values, np.nan)
+    rr = np.where(is_reading(values), values, np.nan)
     known = rr[~np.isnan(rr)]
     if not len(known):
         return None
